@@ -1,5 +1,5 @@
 # Settings for quad2d, read by the nodes, the command line and the library.
-# What is not set here comes from systems/quad2d.py. docs/reference.md lists every setting.
+# What is not set here comes from robots/quad2d.py. docs/reference.md lists every setting.
 /**:
   ros__parameters:
     system: quad2d

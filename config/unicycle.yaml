@@ -1,5 +1,5 @@
 # Settings for unicycle, read by the nodes, the command line and the library.
-# What is not set here comes from systems/unicycle.py. docs/reference.md lists every setting.
+# What is not set here comes from robots/unicycle.py. docs/reference.md lists every setting.
 /**:
   ros__parameters:
     system: unicycle

@@ -1,5 +1,5 @@
 # Settings for vtol, read by the nodes, the command line and the library.
-# What is not set here comes from systems/vtol.py. docs/reference.md lists every setting.
+# What is not set here comes from robots/vtol.py. docs/reference.md lists every setting.
 /**:
   ros__parameters:
     system: vtol

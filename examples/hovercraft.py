@@ -8,7 +8,7 @@ from typing import Any
 
 import casadi as ca
 
-from oacbf import DT, Robot
+from oacbf import DT, Robot, Training, Tuning
 
 FORWARD_DRAG, SIDE_DRAG = 0.3, 0.6  # 1/s
 
@@ -29,16 +29,16 @@ class Hovercraft(Robot):
     radius = 0.3
     cruise_speed = 1.5
 
-    # The MPC's cost: on each state's distance from the goal at rest, and on each input's change.
-    state_weights = (50, 50, 5, 10, 10)
-    rate_weights = (0.5, 0.5, 0.5)
-
-    # Thrust reaches the distance to an obstacle at its second derivative.
-    order = 2
-    gain_range = (0.02, 0.5)
+    tuning = Tuning(
+        gain_range=(0.02, 0.5),
+        order=2,  # thrust reaches the distance to an obstacle at its second derivative
+        # The MPC's cost: on each state's distance from the goal at rest, and each input's change.
+        state_weights=(50, 50, 5, 10, 10),
+        rate_weights=(0.5, 0.5, 0.5),
+    )
 
     # The situations that it learns from. States that are not named start at zero.
-    training_starts = {"theta": (-1.6, 1.6), "surge": (-0.3, 1.5), "sway": (-0.4, 0.4)}
+    training = Training(starts={"theta": (-1.6, 1.6), "surge": (-0.3, 1.5), "sway": (-0.4, 0.4)})
 
     def dynamics(self, x: Any, u: Any) -> list[Any]:
         cos, sin = ca.cos(x.theta), ca.sin(x.theta)

@@ -6,19 +6,18 @@ from pathlib import Path
 import pytest
 
 SOURCE = Path(__file__).parents[1] / "src"
-MAY_IMPORT = {
-    "oacbf_controller": set(),
-    "oacbf_adapter": {"oacbf_controller"},
-    "oacbf_bridge": {"oacbf_controller"},
-    "oacbf_sim": {"oacbf_adapter", "oacbf_bridge", "oacbf_controller"},
-}
-ROS = ("rclpy", "launch", "tf2", "ament", "rcl_", "builtin_interfaces")
+CHAIN = ("oacbf_controller", "oacbf_adapter", "oacbf_bridge", "oacbf_sim", "oacbf")
+FOLDERS = ("errors", "config", "geometry", "barriers", "robots", "solver", "route", "ros")
+ROS = ("rclpy", "launch", "tf2", "ament", "rcl_", "builtin_interfaces", "std_srvs")
 
 
 def imports(package):
-    """Each (file, imported module), in functions too."""
+    """Each (file, imported module), in functions too. Aliases of released names are left out."""
     for path in (SOURCE / package / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
+        tree = ast.parse(path.read_text())
+        if (ast.get_docstring(tree) or "").startswith("Released name"):
+            continue
+        for node in ast.walk(tree):
             if isinstance(node, ast.Import):
                 yield from ((path.relative_to(SOURCE), alias.name) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
@@ -26,17 +25,24 @@ def imports(package):
                 yield path.relative_to(SOURCE), node.module
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
-def test_packages_import_one_way_and_declare_it(package):
-    used = {module.split(".")[0] for _, module in imports(package)}
-    assert used & set(MAY_IMPORT) - {package} == MAY_IMPORT[package]
-    manifest = (SOURCE / package / "package.xml").read_text()
-    declared = {name for name in used if name.endswith("_msgs") or name.startswith(ROS)}
-    for name in declared | MAY_IMPORT[package]:
-        assert f"depend>{name}</" in manifest.replace("tf2_ros_py", "tf2_ros")
+@pytest.mark.parametrize("package", CHAIN)
+def test_a_package_imports_only_those_below_it_and_declares_them(package):
+    used = {module.split(".")[0] for _, module in imports(package)} - {package}
+    assert used & set(CHAIN) <= set(CHAIN[: CHAIN.index(package)])
+    manifest = (SOURCE / package / "package.xml").read_text().replace("tf2_ros_py", "tf2_ros")
+    for name in used:
+        if name in CHAIN or name.endswith("_msgs") or name.startswith(ROS):
+            assert f"depend>{name}</" in manifest
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_a_folder_of_the_controller_imports_only_those_before_it():
+    for path, module in imports(CHAIN[0]):
+        if module.startswith(f"{CHAIN[0]}."):
+            own = path.parts[2].removesuffix(".py")
+            assert FOLDERS.index(module.split(".")[1]) <= FOLDERS.index(own), (path, module)
+
+
+@pytest.mark.parametrize("package", CHAIN)
 def test_only_ros_folders_import_ros_and_only_training_imports_torch(package):
     for path, module in imports(package):
         top = module.split(".")[0]

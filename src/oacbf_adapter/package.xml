@@ -1,11 +1,13 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>oacbf_adapter</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Chooses barrier gains online, with a learned ensemble and a rollout certificate.</description>
   <maintainer email="oacbf@example.invalid">The oacbf project</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>geometry_msgs</exec_depend>
+  <exec_depend>nav_msgs</exec_depend>
   <exec_depend>oacbf_controller</exec_depend>
   <exec_depend>oacbf_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>oacbf_bridge</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Connects the controller to a robot's laser, odometry and driver.</description>
   <maintainer email="oacbf@example.invalid">The oacbf project</maintainer>
   <license>Apache-2.0</license>
@@ -9,6 +9,7 @@
   <exec_depend>ackermann_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
+  <exec_depend>oacbf_adapter</exec_depend>
   <exec_depend>oacbf_controller</exec_depend>
   <exec_depend>oacbf_msgs</exec_depend>
   <exec_depend>rclpy</exec_depend>

@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>oacbf_msgs</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>The messages that the oacbf nodes exchange.</description>
   <maintainer email="oacbf@example.invalid">The oacbf project</maintainer>
   <license>Apache-2.0</license>

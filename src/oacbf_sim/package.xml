@@ -1,8 +1,8 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>oacbf_sim</name>
-  <version>0.1.0</version>
-  <description>The simulator, the benchmark, the launch files and the command line.</description>
+  <version>0.2.0</version>
+  <description>The simulator, the benchmark, and the launch files.</description>
   <maintainer email="oacbf@example.invalid">The oacbf project</maintainer>
   <license>Apache-2.0</license>
 
@@ -28,7 +28,6 @@
   <exec_depend>python3-pydantic</exec_depend>
   <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
-  <exec_depend>python3-typer</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <!-- From pip, as pyproject.toml lists them: casadi. -->
   <test_depend>python3-pytest</test_depend>

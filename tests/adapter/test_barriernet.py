@@ -3,12 +3,16 @@ import pytest
 from safetensors.numpy import load_file, save_file
 from scipy.optimize import minimize
 
-from oacbf_adapter import barriernet
+from oacbf._cli import invoke
 from oacbf_adapter import barriernet_model as network
+from oacbf_adapter.methods import make_controller
+from oacbf_adapter.model import model_path
+from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError
-from oacbf_controller.settings import Settings
-from oacbf_controller.task import Task
-from oacbf_sim.cli import invoke
+from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
+from oacbf_controller.solver.task import Task
+from oacbf_sim.scene import Scene
+from oacbf_sim.simulator import simulate
 
 SETTINGS = Settings(system="unicycle", method="barriernet")
 
@@ -25,11 +29,11 @@ def test_the_qp_layer_finds_the_optimum_and_its_gradient(torch):
     weights = np.array([1.0, 4.0])
     data = [rng.normal(size=shape) for shape in ((8, 2), (8, 5, 2), (8, 5))]
 
-    def layer(reference, levers, offsets):
-        return solve_softly(reference, torch.tensor(weights), levers, offsets)
+    def layer(reference, input_gradients, offsets):
+        return solve_softly(reference, torch.tensor(weights), input_gradients, offsets)
 
-    def cost(u, reference, levers, offsets):
-        slack = np.minimum(levers @ u + offsets, 0)
+    def cost(u, reference, input_gradients, offsets):
+        slack = np.minimum(input_gradients @ u + offsets, 0)
         return weights @ (u - reference) ** 2 + network.SLACK_WEIGHT * slack @ slack
 
     tensors = [torch.tensor(array, requires_grad=True) for array in data]
@@ -40,9 +44,9 @@ def test_the_qp_layer_finds_the_optimum_and_its_gradient(torch):
 
 
 def test_numpy_inference_equals_torch(torch):
-    robot = barriernet.make(SETTINGS).robot
-    weights = network.load_weights(barriernet.weights_path(SETTINGS), robot, "")
-    discs = np.array([[2, 0.3, 0.4, 0, 0], [1, -1, 0.2, 0, 0]])
+    robot = make_controller(SETTINGS).robot
+    weights = network.load_weights(model_path(SETTINGS, "barriernet"), robot, "")
+    discs = Obstacles.checked([(2, 0.3, 0.4), (1, -1, 0.2)])
     seen = network.Observer(robot)(np.array([0, 0, 0.2, 0.5]), np.array([5.0, 0, 0]), discs)
     scales = robot.rest_input, network.half_range(robot)
     theirs = network.forward(
@@ -56,11 +60,11 @@ def test_numpy_inference_equals_torch(torch):
 
 
 def test_ok_means_that_the_barrier_and_the_limits_hold():
-    controller, rng = barriernet.make(SETTINGS), np.random.default_rng(1)
+    controller, rng = make_controller(SETTINGS), np.random.default_rng(1)
     clearance, statuses = controller.robot.radius + controller.robot.margin, set()
     for _ in range(200):
         theta, v, distance = rng.uniform([-1, 0, 0.85], [1, 1, 3])
-        discs = np.array([[distance, 0, 0.5, 0, 0]])
+        discs = Obstacles.checked([(distance, 0, 0.5)])
         command = controller.step(np.array([0, 0, theta, v]), discs, Task.waypoints([[6, 0]], 0.3))
         (a, omega), (first, second) = command.input, command.gains
         h = distance**2 - (0.5 + clearance) ** 2
@@ -74,7 +78,7 @@ def test_ok_means_that_the_barrier_and_the_limits_hold():
 
 
 def test_a_cut_foreign_or_later_file_is_refused(tmp_path):
-    shipped = barriernet.weights_path(SETTINGS)
+    shipped = model_path(SETTINGS, "barriernet")
     (tmp_path / "cut").write_bytes(shipped.read_bytes()[:-100])
     save_file({"w": np.zeros(2)}, tmp_path / "foreign")
     save_file(load_file(shipped), tmp_path / "later", {"kind": "barriernet", "format": "2"})
@@ -83,17 +87,17 @@ def test_a_cut_foreign_or_later_file_is_refused(tmp_path):
         tmp_path / "cut": "not a whole safetensors file",
         tmp_path / "foreign": "not a BarrierNet",
         tmp_path / "later": "format '2'",
-        barriernet.weights_path(Settings(system="bicycle")): "the model is for 'bicycle'",
+        model_path(Settings(system="bicycle"), "barriernet"): "the model is for 'bicycle'",
     }
     for path, message in cases.items():
         with pytest.raises(InputError, match=f"{message}.*oacbf imitate unicycle"):
-            barriernet.make(SETTINGS.updated(model=str(path)))
+            make_controller(SETTINGS.updated(model=str(path)))
 
 
 def test_a_tiny_training_gives_a_model_that_drives(torch, tmp_path):
     path = tmp_path / "tiny.safetensors"
     assert invoke(["imitate", "unicycle", "--scenes=4", "--steps=5", f"--out={path}"]) == 0
-    controller = barriernet.make(SETTINGS.updated(model=str(path)))
     assert load_file(path)["gains.weight"].any()  # the gradient came through the QP
-    run = controller.rollout(np.zeros(4), None, Task.waypoints([[2, 0], [4, 1]], 0.3), 400)
+    scene = Scene("open", "unicycle", {}, np.array([[2.0, 0], [4, 1]]), NO_OBSTACLES)
+    run = simulate(scene, SETTINGS.updated(model=str(path)))
     assert run.outcome == "reached"

@@ -5,10 +5,11 @@ import pytest
 
 from oacbf_adapter.certificate import Search
 from oacbf_adapter.methods import make_adapter
-from oacbf_controller.robot import DT
-from oacbf_controller.schedule import Schedule
-from oacbf_controller.settings import Settings
-from oacbf_controller.task import Task
+from oacbf_controller.config.settings import Settings
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import DT
+from oacbf_controller.solver.schedule import Schedule
+from oacbf_controller.solver.task import Task
 from oacbf_sim.simulator import controller_for, robot_for, simulate
 from oacbf_sim.suites import TUNING_SEED, make_scene
 
@@ -21,8 +22,8 @@ def dense(system, number):
 
 def decide(settings, x, obstacles):
     controller = controller_for(settings)
-    memory = 0 * controller.memory
-    return controller, make_adapter(settings, controller).update(x, obstacles, GOAL, memory), memory
+    controller.reset()
+    return controller, make_adapter(settings, controller)._decide(x, obstacles, GOAL)
 
 
 @pytest.mark.parametrize("system", ["unicycle", "quad2d", "quad3d", "bicycle"])
@@ -30,26 +31,25 @@ def test_a_certified_schedule_holds_for_as_long_as_it_says(system):
     for number in range(4):
         scene, settings = dense(system, number), Settings(system=system)
         x = scene.start_state(robot_for(settings))
-        controller, decision, memory = decide(settings, x, scene.obstacles)
+        controller, decision = decide(settings, x, scene.obstacles)
         assert decision.verified == "certificate"
         steps = round(decision.valid_for / DT)
-        run = controller.rollout(x, scene.obstacles, GOAL, steps, decision.schedule, memory)
-        assert run.statuses == ["ok"] * steps
+        run = controller.rollout(x, scene.obstacles, GOAL, steps, decision.schedule)
+        assert run.log["status"].tolist() == [0] * steps
 
 
 @pytest.mark.parametrize("method", ["oacbf", "oacbf-net"])
 def test_nothing_is_called_verified_when_a_crash_is_certain(method):
-    wall = np.array([[0.8, y, 0.3, 0, 0] for y in np.arange(-2, 2.1, 0.25)])
+    wall = Obstacles.checked([(0.8, y, 0.3) for y in np.arange(-2, 2.1, 0.25)])
     decision = decide(Settings(method=method), np.array([0, 0, 0, 1.0]), wall)[1]
     assert (decision.verified, decision.valid_for) == ("none", 0)
 
 
 def test_a_safe_schedule_beats_a_faster_one_that_fails():
     controller, scene = controller_for(Settings()), dense("unicycle", 0)
-    x, discs = np.array([0, 0, 0, 1.0]), np.array([[3.5, 0, 1.0, 0, 0]])
-    search = Search(
-        controller, x, discs, Task.waypoints(scene.waypoints, 0.3), 0 * controller.memory
-    )
+    x, discs = np.array([0, 0, 0, 1.0]), Obstacles.checked([(3.5, 0, 1)])
+    controller.reset()
+    search = Search(controller, x, discs, Task.waypoints(scene.waypoints, 0.3), controller.memory)
     search.consider(Schedule.constant([0.35, 0.35]))
     assert not search.best.safe
     search.consider(careful := Schedule.constant([0.06, 0.06]))

@@ -7,16 +7,17 @@ from safetensors import safe_open
 from safetensors.numpy import save_file
 
 from oacbf_adapter.graph import Graphs, build_graphs
-from oacbf_adapter.methods import MODELS, make_adapter, make_controller
-from oacbf_adapter.model import load_model, save_model
+from oacbf_adapter.methods import make_adapter, make_controller
+from oacbf_adapter.model import MODELS, load_model, save_model
 from oacbf_adapter.network import forward
 from oacbf_adapter.screening import candidate_gains, screen
 from oacbf_adapter.training.calibration import trajectory_scores
 from oacbf_adapter.training.shards import Job, make_shard
+from oacbf_controller.config.parameters import read_settings
+from oacbf_controller.config.settings import Settings
+from oacbf_controller.config.share import share_path
 from oacbf_controller.errors import InputError
-from oacbf_controller.parameters import read_settings
-from oacbf_controller.settings import Settings
-from oacbf_controller.share import share_path
+from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_sim.simulator import controller_for
 
 BENCHMARKED = ("unicycle", "quad2d", "quad3d", "bicycle")
@@ -32,7 +33,7 @@ def settings_of(name):
 
 def predict(x=X, discs=DISCS, goal=GOAL):
     robot = controller_for(Settings()).robot
-    graphs = build_graphs(robot, x[None], discs[None], goal[None])
+    graphs = build_graphs(robot, x[None], Obstacles(discs[None]), goal[None])
     return np.array(forward(load_model(UNICYCLE).weights, graphs, candidate_gains(robot)))
 
 
@@ -72,7 +73,10 @@ def test_numpy_inference_equals_torch_layers():
     torch = pytest.importorskip("torch")
     weights = {name: torch.tensor(w) for name, w in load_model(UNICYCLE).weights.items()}
     robot = controller_for(Settings()).robot
-    graphs, gains = build_graphs(robot, X[None], DISCS[None], GOAL[None]), candidate_gains(robot)
+    graphs, gains = (
+        build_graphs(robot, X[None], Obstacles(DISCS[None]), GOAL[None]),
+        candidate_gains(robot),
+    )
     tensors = Graphs._make(map(torch.tensor, graphs))
     expected = forward(weights, tensors, torch.tensor(gains, dtype=torch.float32), torch)
     assert predict() == pytest.approx(torch.stack(list(expected)).numpy(), abs=1e-4)
@@ -87,7 +91,7 @@ def test_the_epistemic_gate_rejects_states_far_outside_the_training_data():
         for _ in range(50):
             x, discs = np.array([0, 0, np.pi, rng.uniform(*speeds)]), DISCS.copy()
             discs[:, 3] = disc_speed  # all move apart, so the inner safe sets hold the state
-            scores = screen(controller, model, gains, x, discs, -GOAL)
+            scores = screen(controller, model, gains, x, Obstacles(discs), -GOAL)
             shares.append(scores.certain.sum() / scores.inside.sum())
         return np.mean(shares)
 

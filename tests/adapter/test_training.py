@@ -4,14 +4,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from oacbf._cli import invoke
 from oacbf_adapter.model import load_model
 from oacbf_adapter.training import labels, shards
 from oacbf_adapter.training.pipeline import Recipe, Training
+from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError
-from oacbf_controller.schedule import Schedule
-from oacbf_controller.settings import Settings
-from oacbf_controller.task import Task
-from oacbf_sim.cli import invoke
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.solver.schedule import Schedule
+from oacbf_controller.solver.task import Task
 from oacbf_sim.simulator import controller_for
 
 pytest.importorskip("torch")
@@ -62,11 +63,12 @@ def test_a_shard_of_another_format_is_refused(tmp_path):
 
 def test_labels_rank_a_careful_gain_safe_and_slow_and_a_reckless_one_as_failing():
     controller, task = controller_for(Settings()), Task.waypoints([10, 0], 0.3)
-    x, discs = np.array([0, 0, 0, 0.5]), np.array([[3.5, 0, 1.0, 0, 0]])
+    x, discs = np.array([0, 0, 0, 0.5]), Obstacles.checked([(3.5, 0, 1)])
+    controller.reset()
     found = {}
     for gain in (0.03, 0.06, 0.35):
-        schedule, memory = Schedule.constant([gain] * 2), 0 * controller.memory
-        run = controller.rollout(x, discs, task, 80, schedule, memory)
+        schedule = Schedule.constant([gain] * 2)
+        run = controller.rollout(x, discs, task, 80, schedule)
         lost = labels.time_lost(controller.robot, run, task.points[0, :2])
         found[gain] = labels.safety_loss(controller, run, discs), lost
     assert found[0.03][0] < 1

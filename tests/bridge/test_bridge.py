@@ -6,10 +6,10 @@ import pytest
 from oacbf_bridge.bridge import STOP, Bridge
 from oacbf_bridge.odometry import Odometry, Twist
 from oacbf_bridge.options import BridgeOptions
-from oacbf_bridge.scan import Mount, Scan
+from oacbf_bridge.sources.laser import Mount, Scan
 from oacbf_controller.errors import InputError
-from oacbf_controller.robot import DT
-from oacbf_controller.systems import load_robot
+from oacbf_controller.robots.base import DT
+from oacbf_controller.robots.loading import load_robot
 
 NO_INPUT = np.zeros(2)
 
@@ -27,12 +27,16 @@ def scan(time, ranges=(2.0,), **more):
     return Scan(time, np.array(ranges), 0.0, 0.01, 0.1, 8.0, **more)
 
 
+def see(bridge, reading, now):
+    bridge.on_reading("scan", reading.stamp, reading, now)
+
+
 def period(bridge, now, u=NO_INPUT, without="", v=0.5, status="ok"):
     """One period of a robot that drives along x. Returns the tick and the command sent."""
     if without != "odom":
         bridge.on_odometry(odometry(now, x=v * now, v=v), now)
     if without != "scan":
-        bridge.on_scan(scan(now), Mount(), now)
+        see(bridge, scan(now), now)
     if without != "cmd_vel_in":
         bridge.on_desired(Twist(v), now, now)
     tick = bridge.tick(now)
@@ -52,7 +56,7 @@ def test_the_state_is_where_the_commands_in_flight_will_leave_the_robot():
     for step in range(30):
         now, omega = step * DT, u[1] * (step > 4)
         bridge.on_odometry(odometry(now, *true, omega), now)
-        bridge.on_scan(scan(now), Mount(), now)
+        see(bridge, scan(now), now)
         predicted.append(bridge.tick(now).state)
         passed.append(true)
         bridge.on_command(u, "ok", now, now)
@@ -139,18 +143,18 @@ def test_a_heading_that_crosses_pi_gives_no_jump_in_the_command_or_the_obstacles
         now, yaw = step * DT, 2.9 + 0.5 * step * DT
         bridge.on_odometry(odometry(now, yaw=math.remainder(yaw, math.tau), omega=0.5), now)
         if step:
-            bridge.on_scan(scan(now - DT / 2), Mount(), now)
+            see(bridge, scan(now - DT / 2), now)
             bridge.tick(now)
             assert bridge.on_command(u, "ok", now, now).yaw_rate == pytest.approx(0.5)
-            assert (bridge.obstacles(now)[:, 0] < -1.9).all()
+            assert (bridge.obstacles(now).rows[:, 0] < -1.9).all()
 
 
 def test_each_ray_is_placed_from_the_pose_at_its_own_time():
     bridge = make()
     for step in range(5):
         bridge.on_odometry(odometry(step * DT, yaw=2 * step * DT, omega=2.0), step * DT)
-    bridge.on_scan(scan(0.0, (2.0, 2.0), time_increment=0.2), Mount(), 0.2)
-    discs = bridge.obstacles(0.2)
+    see(bridge, scan(0.0, (2.0, 2.0), time_increment=0.2), 0.2)
+    discs = bridge.obstacles(0.2).rows
     np.testing.assert_allclose(sorted(np.arctan2(discs[:, 1], discs[:, 0])), [0, 0.41], atol=1e-9)
 
 
@@ -158,16 +162,16 @@ def test_a_jump_in_odometry_forgets_the_obstacles_and_waits_for_a_scan():
     bridge = make()
     period(bridge, 0.0)
     bridge.on_odometry(odometry(DT, x=5.0), DT)
-    assert len(bridge.obstacles(DT)) == 0
+    assert len(bridge.obstacles(DT).rows) == 0
     assert "scan" in bridge.tick(DT).faults
 
 
 def test_a_cars_odometry_may_be_that_of_its_rear_axle():
     bridge = make("bicycle", center_offset=0.2)
     bridge.on_odometry(odometry(0.0, yaw=math.pi / 2, v=1.0), 0.0)
-    bridge.on_scan(scan(0.0), Mount(x=0.1), 0.0)
+    see(bridge, scan(0.0, mount=Mount(x=0.1)), 0.0)
     np.testing.assert_allclose(bridge.tick(0.0).state[:2], [0, 0.2], atol=1e-12)
-    np.testing.assert_allclose(bridge.obstacles(0.0)[0, :2], [0, 2.1], atol=1e-12)
+    np.testing.assert_allclose(bridge.obstacles(0.0).rows[0, :2], [0, 2.1], atol=1e-12)
 
 
 def test_a_cars_slip_angle_becomes_the_angle_of_its_front_wheel():
@@ -184,7 +188,7 @@ def test_a_car_stops_although_its_model_cannot():
 def test_a_multirotor_works_in_the_world_frame_and_is_never_left_without_a_command():
     bridge = make("quad3d")
     bridge.on_odometry(odometry(0.0, yaw=math.pi / 2, v=1.0), 0.0)
-    bridge.on_scan(scan(0.0), Mount(), 0.0)
+    see(bridge, scan(0.0), 0.0)
     bridge.tick(0.0)
     sent = bridge.on_command(np.full(4, 1.5), "ok", 0.0, 0.0)
     np.testing.assert_allclose(sent, [0, 1, 2 * DT, 0], atol=1e-9)

@@ -4,17 +4,23 @@ import numpy as np
 import pytest
 
 from oacbf_bridge.cover import Cover
-from oacbf_bridge.scan import Mount, Scan, lay_out
+from oacbf_bridge.sources.laser import Laser, Scan
+from oacbf_bridge.sweep import lay_out
+from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_sim.lidar import cast
 
 
 def look(discs, time=0.0, position=0j, heading=0.0, view=2 * np.pi, noise=0.0):
     origin, step = np.array([position.real, position.imag]), view / 360
-    ranges = cast(np.reshape(discs, (-1, 3)), origin, heading - view / 2, step, 360, 8.0)
+    ranges = cast(
+        Obstacles.checked(np.reshape(discs, (-1, 3))), origin, heading - view / 2, step, 360, 8.0
+    )
     rng = np.random.default_rng(round(time * 100))
     ranges += rng.normal(0, noise, 360)
     position += complex(*rng.normal(0, noise / 2, 2))
-    return lay_out(Scan(time, ranges, -view / 2, step, 0.1, 8.0), position, heading, Mount())
+    return lay_out(
+        Laser().observe(Scan(time, ranges, -view / 2, step, 0.1, 8.0)), time, position, heading
+    )
 
 
 def gaps(points, discs):
@@ -36,7 +42,7 @@ def test_every_return_is_covered_and_no_disc_reaches_far_from_a_surface(shift):
     for step in range(30):
         sweep = look(world, step / 10, shift + step / 10, step / 5)
         cover.add(sweep)
-        discs = cover.discs(sweep.stamp)
+        discs = cover.discs(sweep.stamp).rows
         assert gaps(sweep.returns, discs).max() <= 0
         assert (gaps(discs[:, 0] + 1j * discs[:, 1], world) + discs[:, 2]).max() < 0.04
 
@@ -46,25 +52,25 @@ def test_a_gap_10_cm_wider_than_the_robot_stays_open():
     cover = Cover(0.05, 20.0)
     for step in range(40):
         cover.add(look(wall, step / 10, complex(step / 10)))
-    assert 0.32 < gaps(np.linspace(0, 4, 400), cover.discs(4.0)).min() <= 0.35
+    assert 0.32 < gaps(np.linspace(0, 4, 400), cover.discs(4.0).rows).min() <= 0.35
 
 
 def test_an_obstacle_that_leaves_the_view_is_remembered_for_a_while():
     cover = Cover(0.05, 5.0)
     cover.add(look([1, 0, 0.2], 0.0, view=np.pi))
     cover.add(look([1, 0, 0.2], 4.9, heading=np.pi, view=np.pi))
-    assert gaps(0.8, cover.discs(4.9)) <= 0
+    assert gaps(0.8, cover.discs(4.9).rows) <= 0
     cover.add(look([1, 0, 0.2], 5.1, heading=np.pi, view=np.pi))
-    assert len(cover.discs(5.1)) == 0
+    assert len(cover.discs(5.1).rows) == 0
 
 
 def test_a_hidden_obstacle_stays_and_a_removed_one_goes_at_once():
     cover = Cover(0.05, 5.0)
     cover.add(look([3, 0, 0.2], 0.0))
     cover.add(look([1, 0, 0.3], 1.0))
-    assert gaps(2.8, cover.discs(1.0)) <= 0
+    assert gaps(2.8, cover.discs(1.0).rows) <= 0
     cover.add(look([], 2.0))
-    assert len(cover.discs(2.0)) == 0
+    assert len(cover.discs(2.0).rows) == 0
 
 
 @pytest.mark.parametrize("velocity", [-1.0, 0.8, 0.5j, -0.3 - 1.2j])
@@ -74,7 +80,7 @@ def test_a_moving_thing_gets_its_velocity_and_leaves_no_trail(velocity):
         centre = 2.5 + velocity * step / 10
         world = [(centre.real, centre.imag, 0.25), (-1, 1, 0.3)]
         cover.add(look(world, step / 10, complex(step / 20), noise=0.01))
-    discs = cover.discs(1.1)
+    discs = cover.discs(1.1).rows
     own = np.abs(discs[:, 0] + 1j * discs[:, 1] - centre) < 0.32
     assert own.any()
     assert np.abs(discs[own, 3] + 1j * discs[own, 4] - velocity).max() < 0.2
@@ -89,7 +95,7 @@ def test_nothing_seems_to_move_because_the_robot_does(noise):
         cover, world = Cover(0.05, 20.0), clutter(seed)
         for step in range(40):
             cover.add(look(world, step / 10, complex(step / 10), step / 10, noise=noise))
-            assert not cover.discs(step / 10)[:, 3:].any()
+            assert not cover.discs(step / 10).rows[:, 3:].any()
 
 
 def test_every_return_of_a_real_log_is_covered(data_dir):
@@ -99,8 +105,8 @@ def test_every_return_of_a_real_log_is_covered(data_dir):
             values = np.array(fields[2:185], float)
             ranges, (x, y, heading), time = values[:180], values[180:], count / 5
             scan = Scan(time, ranges, angles[0], np.radians(1), 0.0, 81.0)
-            cover.add(lay_out(scan, complex(x, y), heading, Mount()))
+            cover.add(lay_out(Laser().observe(scan), time, complex(x, y), heading))
             points = complex(x, y) + ranges * np.exp(1j * (heading + angles))
-            assert gaps(points[ranges < 81], cover.discs(time)).max() <= 0
+            assert gaps(points[ranges < 81], cover.discs(time).rows).max() <= 0
             count += 1
     assert count == 13_631

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from oacbf_bridge.scan import Mount, Scan, lay_out
+from oacbf_bridge.sources.laser import Laser, Mount, Scan
+from oacbf_bridge.sweep import lay_out
 from oacbf_controller.errors import InputError
 
 
@@ -9,8 +10,13 @@ def scan(ranges, first=0.0, step=np.pi / 2):
     return Scan(0.0, np.array(ranges, float), first, step, 0.1, 10.0)
 
 
-def returns(message, position=0j, heading=0.0, mount=None, **more):
-    return np.sort_complex(lay_out(message, position, heading, mount or Mount(), **more).returns)
+def place(message, position=0j, heading=0.0, mount=None, **more):
+    seen = Laser(**more).observe(message._replace(mount=mount or Mount()))
+    return lay_out(seen, message.stamp, position, heading)
+
+
+def returns(*arguments, **more):
+    return np.sort_complex(place(*arguments, **more).returns)
 
 
 def test_of_the_special_ranges_only_minus_inf_is_an_obstacle():
@@ -23,14 +29,14 @@ def test_zero_is_no_return_even_if_range_min_is_zero():
 
 
 def test_only_a_measured_ray_proves_space_empty():
-    sweep = lay_out(scan([np.inf, np.inf, 0, 0, np.nan, 3, 3], step=0.1), 0j, 0.0, Mount())
+    sweep = place(scan([np.inf, np.inf, 0, 0, np.nan, 3, 3], step=0.1))
     depth = sweep.depth(2 * np.exp(1j * np.array([0.05, 0.25, 0.45, 0.55, 1.0])))
     np.testing.assert_allclose(depth, [8, np.nan, np.nan, 1, np.nan])
 
 
 def test_a_negative_increment_runs_clockwise():
     np.testing.assert_allclose(returns(scan([1, 2], step=-np.pi / 2)), [-2j, 1], atol=1e-12)
-    sweep = lay_out(scan([3, 3, 3], step=-0.1), 0j, 0.0, Mount())
+    sweep = place(scan([3, 3, 3], step=-0.1))
     np.testing.assert_allclose(sweep.depth(np.exp([-0.15j, 0.15j])), [2, np.nan])
 
 

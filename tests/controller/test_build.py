@@ -2,6 +2,11 @@ import os
 import subprocess
 import sys
 
+from oacbf_controller.robots.loading import load_robot
+from oacbf_controller.solver.native import build
+from oacbf_controller.solver.native.codegen import problem_header
+from oacbf_controller.solver.problem import Problem
+
 STEP = """
 import oacbf
 safety = oacbf.SafetyFilter("bicycle", method="fixed-best")
@@ -27,3 +32,14 @@ def test_the_cache_survives_a_race_and_damage_and_a_missing_compiler_is_named(tm
     assert answer == expected[0]
     assert "no C compiler" in warning
     assert start(tmp_path).communicate() == expected
+
+
+def test_a_cache_from_another_processor_is_rebuilt_and_not_run(tmp_path, monkeypatch):
+    monkeypatch.setenv("OACBF_CACHE", str(tmp_path))
+    header = problem_header(Problem(load_robot("bicycle")))
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(build, "_processor", lambda: ["another make"])
+        elsewhere.setattr(build, "_fingerprint", build._fingerprint.__wrapped__)
+        theirs = build.load_library(header)._name
+    assert build.load_library(header)._name != theirs
+    assert len(list((tmp_path / "engines").iterdir())) == 2

@@ -7,14 +7,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from oacbf_controller.controller import Controller
-from oacbf_controller.robot import DT
-from oacbf_controller.schedule import Schedule
-from oacbf_controller.settings import Settings
-from oacbf_controller.systems import SYSTEMS, load_robot
-from oacbf_controller.task import Task
+from oacbf_controller.config.settings import Settings
+from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
+from oacbf_controller.robots.base import DT
+from oacbf_controller.robots.loading import SYSTEMS, load_robot
+from oacbf_controller.solver.controller import Controller
+from oacbf_controller.solver.problem import CONSTANTS
+from oacbf_controller.solver.schedule import Phase, Schedule
+from oacbf_controller.solver.task import Task
 
-DISCS = np.array([[2.5, 0.4, 0.5, 0, 0], [4.5, -1.0, 0.4, 0, 0.05]])
+DISCS = Obstacles.checked([[2.5, 0.4, 0.5, 0, 0], [4.5, -1.0, 0.4, 0, 0.05]])
 GOAL = Task.waypoints([6, 0], 0.3)
 SOLVERS = ("native", "daqp", "osqp", "ipopt")
 
@@ -28,19 +30,19 @@ def make(system="unicycle", solver="native", gain=None, **changes):
     controller = _built(system, solver, **changes)
     controller.reset()
     robot = controller.robot
-    controller.offer(Schedule.constant([gain or robot.fixed_best] * robot.gain_count))
+    controller.offer(Schedule.constant([gain or robot.fixed_best] * robot.tuning.gain_count))
     return controller
 
 
 def distance_chain(controller, x, u, gains, discs):
     """The last barrier of the sampled-data chain, from the plant's own motion."""
     robot, values = controller.robot, []
-    for k in range(robot.order + 1):
+    for k in range(robot.tuning.order + 1):
         offsets = x[:2] - discs[:, :2] - k * DT * discs[:, 3:]
         values.append((offsets**2).sum(axis=1) - (discs[:, 2] + robot.radius + robot.margin) ** 2)
         x = controller.advance(x, u)
     values = np.array(values)
-    for gain in np.resize(gains, robot.order):
+    for gain in np.resize(gains, robot.tuning.order):
         values = (values[1:] - (1 - gain) * values[:-1]) / DT
     return values[0]
 
@@ -73,15 +75,15 @@ def test_ok_means_within_the_limits_and_every_barrier_met(system, solver):
     @given(st.integers(0, 2**32), st.integers(1, 60), st.booleans())
     def check(seed, count, has_goal):
         rng, robot = np.random.default_rng(seed), make(system, solver).robot
-        controller = make(system, solver, np.exp(rng.uniform(*np.log(robot.gain_range))))
-        x = robot.state(**{n: rng.uniform(*span) for n, span in robot.training_starts.items()})
+        controller = make(system, solver, np.exp(rng.uniform(*np.log(robot.tuning.gain_range))))
+        x = robot.state(**{n: rng.uniform(*span) for n, span in robot.training.starts.items()})
         places = (0.7 + rng.exponential(6, count)) * np.exp(2j * np.pi * rng.random(count))
         discs = rng.uniform([0, 0, 0, -0.1, -0.1], [0, 0, 0.5, 0.1, 0.1], (count, 5))
         discs[:, :2] = x[:2] + np.column_stack([places.real, places.imag]) * robot.radius / 0.3
         task = Task.waypoints(x[:2] + rng.normal(0, 5, 2), 0.3)
         if not has_goal:
             task = Task.input(rng.uniform(2 * robot.input_min, 2 * robot.input_max))
-        u, gains, status = controller.step(x, discs, task)
+        u, gains, status = controller.step(x, Obstacles(discs), task)
         statuses.append(status)
         assert (robot.input_min <= u).all()
         assert (u <= robot.input_max).all()
@@ -107,39 +109,45 @@ def test_the_compiled_solver_makes_the_trip_of_the_reference(system, solver):
     for name in ("native", solver):
         controller = make(system, name)
         robot = controller.robot
-        schedule = Schedule.constant([robot.fixed_best] * robot.gain_count)
+        schedule = Schedule.constant([robot.fixed_best] * robot.tuning.gain_count)
         runs.append(
-            controller.rollout(robot.state(**robot.suite_start), DISCS, GOAL, 400, schedule)
+            controller.rollout(
+                robot.state(**robot.baselines.suite_start), DISCS, GOAL, 400, schedule
+            )
         )
     assert [run.outcome for run in runs] == ["reached"] * 2
-    assert len(runs[0].inputs) == pytest.approx(len(runs[1].inputs), rel=0.02)
+    assert len(runs[0].log) == pytest.approx(len(runs[1].log), rel=0.02)
     shared = min(len(run.states) for run in runs)
     assert runs[0].states[:shared, :2] == pytest.approx(runs[1].states[:shared, :2], abs=0.08)
 
 
 @pytest.mark.parametrize("solver", SOLVERS[:2])
 def test_a_detour_turns_the_aim_until_its_phase_ends(solver):
-    schedule = Schedule((1.0, 1.0, np.pi / 2), 20, (1.0, 1.0, 0.0))
-    run = make("bicycle", solver).rollout([0, 0, 0, 1], [], GOAL, 300, schedule)
+    schedule = Schedule(Phase((1.0,), detour=np.pi / 2), 20, Phase((1.0,)))
+    run = make("bicycle", solver).rollout(
+        np.array([0, 0, 0, 1.0]), NO_OBSTACLES, GOAL, 300, schedule
+    )
     assert run.states[20, 2] == pytest.approx(np.pi / 2, abs=0.3)
     assert run.outcome == "reached"
 
 
 def test_a_rollout_equals_stepping_and_leaves_the_controller_alone():
-    controller, x, discs = make(), np.zeros(4), DISCS.copy()
+    controller, x, discs = make(), np.zeros(4), DISCS
     run = controller.rollout(x, discs, GOAL, 60, Schedule.constant([0.09, 0.09]))
-    assert not controller.memory.any()
-    for expected in run.inputs:
+    assert not controller.memory["plan"].any()
+    for expected in run.log["input"]:
         u = controller.step(x, discs, GOAL).input
         assert u == pytest.approx(expected, abs=1e-9)
-        x, discs[:, :2] = controller.advance(x, u), discs[:, :2] + DT * discs[:, 3:]
+        x, discs = controller.advance(x, u), discs.after(DT)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_too_fast_to_brake_evades_says_so_and_then_works_as_before(solver):
     expected = make(solver=solver).step(np.zeros(4), DISCS, GOAL)
     controller, wall = make(solver=solver), [(0.9, y, 0.3) for y in np.arange(-1, 1.1, 0.5)]
-    command = controller.step([0, 0, 0, 1], wall, Task.input([0.5, 0]))
+    command = controller.step(
+        np.array([0, 0, 0, 1.0]), Obstacles.checked(wall), Task.input([0.5, 0])
+    )
     assert command.status == "infeasible"
     assert command.input[0] == -0.5
     after = controller.step(np.zeros(4), DISCS, GOAL)
@@ -149,9 +157,8 @@ def test_too_fast_to_brake_evades_says_so_and_then_works_as_before(solver):
 
 @pytest.mark.parametrize("solver", SOLVERS[:2])
 def test_a_search_cut_short_is_ok_only_if_the_barriers_hold(solver, monkeypatch):
-    from oacbf_controller.filters.problem import TUNING
 
-    monkeypatch.setitem(TUNING, "ITERATIONS", 0)
+    monkeypatch.setitem(CONSTANTS, "ITERATIONS", 0)
     controller, statuses = Controller(load_robot("unicycle"), solver), set()
     for speed in np.linspace(0, 1, 11):
         controller.reset()
@@ -160,21 +167,23 @@ def test_a_search_cut_short_is_ok_only_if_the_barriers_hold(solver, monkeypatch)
         u, gains, status = controller.step(x, DISCS, GOAL)
         statuses.add(status)
         assert np.abs(u).max() <= 0.5
-        assert status != "ok" or distance_chain(controller, x, u, gains, DISCS).min() >= 0
+        assert status != "ok" or distance_chain(controller, x, u, gains, DISCS.rows).min() >= 0
     assert "ok" in statuses
 
 
 def test_the_heading_turns_the_short_way_through_pi():
-    task, x = Task.waypoints([-5, -1], 0.3), [0, 0, 3.0, 0.5]
-    run = make().rollout(x, [], task, 300, Schedule.constant([0.1, 0.1]))
-    wrapped = make().rollout([0, 0, 3.0 - 2 * np.pi, 0.5], [], task, 300, None)
+    task, x = Task.waypoints([-5, -1], 0.3), np.array([0, 0, 3.0, 0.5])
+    run = make().rollout(x, NO_OBSTACLES, task, 300, Schedule.constant([0.1, 0.1]))
+    wrapped = make().rollout(
+        x - [0, 0, 2 * np.pi, 0], NO_OBSTACLES, task, 300, Schedule.constant([0.1, 0.1])
+    )
     assert run.outcome == "reached"
-    assert run.inputs[0, 1] > 0
-    assert wrapped.inputs == pytest.approx(run.inputs, abs=1e-6)
+    assert run.log["input"][0, 1] > 0
+    assert wrapped.log["input"] == pytest.approx(run.log["input"], abs=1e-6)
 
 
 def test_an_overlap_is_never_ok():
-    assert make().step(np.zeros(4), [(0.2, 0, 0.3)], GOAL).status != "ok"
+    assert make().step(np.zeros(4), Obstacles.checked([(0.2, 0, 0.3)]), GOAL).status != "ok"
 
 
 def test_a_gain_whose_set_does_not_hold_the_state_is_not_taken():
@@ -189,7 +198,7 @@ def test_the_one_obstacle_in_the_way_counts_among_ten_thousand():
     schedule = Schedule.constant([0.1, 0.1])
     runs = [
         make().rollout(np.zeros(4), discs, GOAL, 300, schedule)
-        for discs in (DISCS, np.vstack([far[:7000], DISCS, far[7000:]]))
+        for discs in (DISCS, Obstacles(np.vstack([far[:7000], DISCS.rows, far[7000:]])))
     ]
     assert runs[1].states == pytest.approx(runs[0].states, abs=1e-6)
 
@@ -206,7 +215,7 @@ def test_the_one_obstacle_in_the_way_counts_among_ten_thousand():
 )
 def test_the_other_barriers_arrive_clear_of_the_discs(system, changes, gain):
     controller = make(system, **changes)
-    schedule = Schedule.constant([gain] * controller.robot.gain_count)
+    schedule = Schedule.constant([gain] * controller.robot.tuning.gain_count)
     run = controller.rollout(controller.robot.state(), DISCS, GOAL, 1000, schedule)
     assert run.outcome == "reached"
     assert run.clearance > 0
@@ -214,12 +223,12 @@ def test_the_other_barriers_arrive_clear_of_the_discs(system, changes, gain):
 
 @pytest.mark.parametrize("solver", ["native", "daqp"])
 def test_the_first_gain_is_raised_until_the_problem_is_feasible(solver):
-    x, disc = [0, 0, 0, 1.0], [(1.8, 0, 0.5)]
+    x, disc = np.array([0, 0, 0, 1.0]), Obstacles.checked([(1.8, 0, 0.5)])
     controller = make(solver=solver)
     lowest = next(
         gain
-        for gain in controller.problem.ladder
-        if controller.engine.inner(*controller.checked(x, disc), np.array([[gain, gain]]))[0]
+        for gain in controller.problem.first_gains
+        if controller.engine.in_inner_set(x, disc, np.array([[gain, gain]]))[0]
     )
     assert make(solver=solver, gain=lowest).step(x, disc, GOAL).status != "ok"
     controller.reset()

@@ -5,9 +5,9 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from oacbf_controller import files
+from oacbf_controller.config import files
+from oacbf_controller.config.files import lower_keys, read_yaml, write_atomically
 from oacbf_controller.errors import InputError
-from oacbf_controller.files import lower_keys, read_yaml, write_atomically
 
 TEXT = "name: café\ndiscs:\n  - center: [1.5, -2]\n    radius: 0.001\nroute: false\n"
 DATA = {"name": "café", "discs": [{"center": [1.5, -2], "radius": 0.001}], "route": False}

@@ -148,14 +148,14 @@ def test_near_holds_every_disc_in_reach_and_fewer_beyond():
     position = np.array([1.0, 1.0])
 
     def count(discs, low, high):
-        distance = np.linalg.norm(discs[:, :2] - position, axis=1)
+        distance = np.linalg.norm(discs.centers - position, axis=1)
         return np.count_nonzero((low <= distance) & (distance < high))
 
     near = grid.near(position, 2.0)
     assert count(near, 0, 2) == count(grid.discs, 0, 2) > 0
     assert 0 < count(near, 2.1, 6) < count(grid.discs, 2.1, 6) / 4
     assert count(near, 6, 99) == 0
-    assert grid.near([1e3, 1e3], 2.0).shape == (0, 5)
+    assert grid.near([1e3, 1e3], 2.0).rows.shape == (0, 5)
 
 
 def test_rays_stop_at_the_first_occupied_cell():

@@ -2,12 +2,17 @@ import numpy as np
 import pytest
 
 from oacbf_controller.errors import InputError
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.loading import load_robot
 from oacbf_controller.route.maps import Map
 from oacbf_controller.route.navigator import Navigator
 from oacbf_controller.route.planner import Planner
-from oacbf_controller.systems import load_robot
 
 NONE = np.zeros((0, 5))
+
+
+def ask(navigator, x, discs, now):
+    return navigator.task(x, Obstacles.checked(discs), now)
 
 
 @pytest.fixture(scope="module")
@@ -25,9 +30,9 @@ def glide(navigator, sense, start=(0, 0), seconds=90):
     x, trail, task, index = np.array([*start, 0.0, 0.0]), [], None, 0
     for now in np.arange(0, seconds, 0.25):
         trail.append(x[:2].copy())
-        if navigator.arrived(x):
+        previous, task = task, ask(navigator, x, sense(x[:2]), now)
+        if navigator.status == "arrived":
             break
-        previous, task = task, navigator.task(x, sense(x[:2]), now)
         if task is not None:
             index = min((index if task is previous else 0) + 2, len(task.points) - 1)
             step = task.points[index, :2] - x[:2]
@@ -41,12 +46,12 @@ def clearance(trail, discs):
 
 def test_without_a_route_the_waypoints_are_the_task_and_must_be_passed_in_order(robot):
     navigator = Navigator(robot, route=False)
-    assert (navigator.task(robot.state(), NONE, 0), navigator.status) == (None, "idle")
+    assert (ask(navigator, robot.state(), NONE, 0), navigator.status) == (None, "idle")
     navigator.go_to([[2, 0], [0, 0]])
-    assert navigator.task(robot.state(), NONE, 0).kind == "waypoints"
-    assert not navigator.arrived(robot.state())
-    assert navigator.arrived(np.array([robot.state(x=x) for x in (1, 2, 1, 0)]))
-    assert (navigator.task(robot.state(), NONE, 1), navigator.status) == (None, "arrived")
+    assert ask(navigator, robot.state(), NONE, 0).kind == "waypoints"
+    for x in (0, 1, 2, 1):
+        assert ask(navigator, robot.state(x=x), NONE, 0) is not None
+    assert (ask(navigator, robot.state(), NONE, 1), navigator.status) == (None, "arrived")
 
 
 def test_each_waypoint_is_planned_once_and_visited(robot):
@@ -85,9 +90,9 @@ def test_no_route_is_said_and_lifted_when_the_way_opens(robot):
     navigator, x = Navigator(robot, route=True), robot.state()
     navigator.go_to([[5, 0]])
     for now in range(20):
-        assert navigator.task(x, np.vstack(sides), now) is None
+        assert ask(navigator, x, np.vstack(sides), now) is None
     assert (navigator.status, navigator.plans) == ("no route", 1)
-    assert navigator.task(x, np.vstack(sides[1:]), 20).kind == "route"
+    assert ask(navigator, x, np.vstack(sides[1:]), 20).kind == "route"
     assert navigator.status == "driving"
 
 
@@ -97,12 +102,12 @@ def test_the_search_is_repeated_when_a_passer_by_or_the_robot_has_moved(robot):
     navigator, x = Navigator(robot, route=True), robot.state()
     navigator.go_to([[5, 0]])
     for now in range(5):
-        navigator.task(x, np.vstack([room, (1, 0, 0.3, 0.1, 0)]), now)
+        ask(navigator, x, np.vstack([room, (1, 0, 0.3, 0.1, 0)]), now)
     assert navigator.status == "no route"
-    assert navigator.task(x, room, 5) is not None
+    assert ask(navigator, x, room, 5) is not None
     shut = np.vstack([room, (1, 0, 0.3, 0, 0)])
-    assert [navigator.task(x, shut, now) for now in (6, 7)] == [None, None]
-    assert navigator.task(robot.state(x=2), shut, 8) is not None
+    assert [ask(navigator, x, shut, now) for now in (6, 7)] == [None, None]
+    assert ask(navigator, robot.state(x=2), shut, 8) is not None
 
 
 @pytest.mark.parametrize("other_way", [True, False])
@@ -112,10 +117,10 @@ def test_a_gap_that_stalls_the_robot_is_given_up(robot, other_way):
         discs += [wall((0.5, 2), (-2, 0)), wall((0.5, -2), (-2, 0))]
     navigator = Navigator(robot, route=True)
     navigator.go_to([[3, 0]])
-    navigator.task(robot.state(), np.vstack(discs), 0)
+    ask(navigator, robot.state(), np.vstack(discs), 0)
     assert abs(navigator.path[:, 1]).max() < 0.1
     for now in range(1, 12):
-        navigator.task(robot.state(), np.vstack(discs), now)
+        ask(navigator, robot.state(), np.vstack(discs), now)
     if other_way:
         assert abs(navigator.path[:, 1]).max() > 2.3
     else:
@@ -126,18 +131,18 @@ def test_turning_on_the_spot_is_no_stall_but_standing_still_is(robot):
     navigator = Navigator(robot, route=False)
     navigator.go_to([[-3, 0]])
     for now in range(8):
-        navigator.task(robot.state(theta=0.45 * now), NONE, now)
+        ask(navigator, robot.state(theta=0.45 * now), NONE, now)
         assert navigator.status == "driving"
-    assert navigator.task(robot.state(theta=3.14), NONE, 15) is not None
+    assert ask(navigator, robot.state(theta=3.14), NONE, 15) is not None
     assert navigator.status == "blocked"
-    navigator.task(robot.state(x=-1, theta=3.14), NONE, 16)
+    ask(navigator, robot.state(x=-1, theta=3.14), NONE, 16)
     assert navigator.status == "driving"
 
 
 def test_moving_obstacles_are_left_to_the_barriers(robot):
     navigator = Navigator(robot, route=True)
     navigator.go_to([[8, 0]])
-    navigator.task(robot.state(), [(4, 0, 0.5, 0, 0.4)], 0)
+    ask(navigator, robot.state(), [(4, 0, 0.5, 0, 0.4)], 0)
     assert abs(navigator.path[:, 1]).max() < 0.01
 
 
@@ -193,7 +198,7 @@ def test_it_finds_the_door_in_a_map_and_hands_the_walls_to_the_controller(robot)
     trail = glide(navigator, lambda _: NONE, start=(1, 1))
     assert navigator.status == "arrived"
     assert grid.distance(trail).min() > 0.32
-    seen = navigator.obstacles(robot.state(x=2.5, y=1), [(9, 9, 1)])
+    seen = navigator.obstacles(robot.state(x=2.5, y=1), Obstacles.checked([(9, 9, 1)])).rows
     assert seen[0].tolist() == [9, 9, 1, 0, 0]
     assert clearance(np.array([[2.5, 1]]), seen) == pytest.approx(0.5, abs=0.011)
 

@@ -1,8 +1,8 @@
 import pytest
 
+from oacbf_controller.config.parameters import default_settings, read_parameters, read_settings
+from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError
-from oacbf_controller.parameters import default_settings, read_parameters, read_settings
-from oacbf_controller.settings import Settings
 
 FILE = """
 /**:

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from oacbf_controller.obstacles import as_obstacles
+from oacbf_controller.config.settings import Settings
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.geometry.polyline import arc_lengths, curvatures, resample
+from oacbf_controller.robots.loading import load_robot
 from oacbf_controller.route.agility import measure_agility
 from oacbf_controller.route.field import Field
 from oacbf_controller.route.planner import HORIZON, Planner
-from oacbf_controller.route.polyline import arc_lengths, curvatures, resample
-from oacbf_controller.settings import Settings
-from oacbf_controller.systems import load_robot
 
 
 @pytest.fixture(scope="module")
@@ -18,12 +18,12 @@ def planner():
 
 def plan(planner, obstacles, goal, **start):
     motion = planner.motion(planner.robot.state(**start))
-    field = planner.field(as_obstacles(obstacles), motion.position)
+    field = planner.field(Obstacles.checked(obstacles), motion.position)
     return planner.plan(field, motion, np.array(goal, dtype=float))
 
 
 def clearance(points, obstacles):
-    discs = as_obstacles(obstacles)
+    discs = Obstacles.checked(obstacles).rows
     return (np.linalg.norm(points[:, None, :2] - discs[:, :2], axis=2) - discs[:, 2]).min()
 
 
@@ -47,7 +47,7 @@ def test_the_sign_of_a_gap_is_exact_for_any_mix_of_radii():
     discs = np.column_stack([rng.uniform(-20, 20, (300, 2)), rng.lognormal(-1.5, 1.2, 300)])
     points = rng.uniform(-20, 20, (2000, 2))
     true = (np.linalg.norm(points[:, None] - discs[:, :2], axis=2) - discs[:, 2]).min(axis=1)
-    gaps = Field(discs).gap(points)
+    gaps = Field(discs[:, :2], discs[:, 2]).gap(points)
     assert ((gaps > 0) == (true > 0)).all()
     assert (gaps >= true - 1e-12).all()
 

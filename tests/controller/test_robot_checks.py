@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from oacbf_controller.errors import InputError
-from oacbf_controller.systems import load_robot
+from oacbf_controller.robots.loading import load_robot
 
 EXAMPLE = (Path(__file__).parents[2] / "examples" / "hovercraft.py").read_text()
 STILL = "    def dynamics(self, x, u):\n        return [x.surge, x.sway, u.turn_rate, 0, 0]\n\n"
@@ -16,14 +16,15 @@ STILL = "    def dynamics(self, x, u):\n        return [x.surge, x.sway, u.turn_
         ("    def evasions", STILL + "    def evasions", "no input ever reaches the barrier"),
         ("(0.02, 0.5)", "(0.5, 0.02)", "range of gain_range is empty"),
         ("(0.02, 0.5)", "(0.02, 5)", "gain_range must lie within"),
-        ("gain_range =", "gain_rang =", "did you mean 'gain_range'"),
+        ("gain_range=", "gain_rang=", "gain_rang"),
+        ("cruise_speed =", "cruise_sped =", "did you mean 'cruise_speed'"),
         ("(50, 50, 5, 10, 10)", "(50, 50)", "got 2 values, expected 5"),
         ('"turn_rate": (-1.0, 1.0),', "", "for input 'turn_rate'"),
         ("u.thrust -", "u.push -", "push"),
         ("ca.cos(x.theta)", "__import__('math').cos(x.theta)", "casadi's|CasADi symbols"),
         ("u.thrust -", "x.x + u.thrust -", "depends on the origin"),
         ('heading = "theta"', 'heading = "teta"', "did you mean 'theta'"),
-        ("order = 2", "order = 2\n    controller = 'qp'", "needs nominal"),
+        ("order=2,", "controller='qp',", "needs nominal"),
         ("radius = 0.3", "radius = 0.3 / 0", r"line \d+: ZeroDivisionError"),
         ("Hovercraft(Robot)", "Hovercraft", "expected one subclass"),
     ],

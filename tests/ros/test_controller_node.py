@@ -5,6 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from oacbf_controller.geometry import obstacles as geometry
+
 pytest.importorskip("oacbf_msgs", reason="needs ROS 2 and the built messages: ./run test")
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -15,7 +17,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Header
 
 from oacbf_controller.ros import convert
-from oacbf_controller.schedule import Schedule
+from oacbf_controller.solver.schedule import Schedule
 from oacbf_msgs.msg import Alpha, Command, ControllerStatus, Obstacles, State
 
 DT = 0.05
@@ -28,7 +30,7 @@ class Unicycle:
     def __init__(self, probe, spawn, obstacles=(), speed=0.0, **parameters):
         self.probe, self.time = probe, 0.0
         self.x = np.array([0.0, 0.0, 0.0, speed])
-        self.obstacles = np.reshape([(*o, 0, 0) for o in obstacles], (-1, 5)).astype(float)
+        self.obstacles = geometry.Obstacles.checked(obstacles)
         self.commands = probe.record(Command, "command")
         self.statuses = probe.record(ControllerStatus, "controller/status")
         self.diagnostics = probe.record(DiagnosticArray, "/diagnostics")
@@ -91,7 +93,7 @@ class Unicycle:
         return pose
 
     def gap(self):
-        x, y, radius = self.obstacles[:, :3].T
+        x, y, radius = self.obstacles.rows[:, :3].T
         return (np.hypot(x - self.x[0], y - self.x[1]) - radius - 0.3).min()
 
 

@@ -12,8 +12,8 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from oacbf_controller.errors import InputError
+from oacbf_controller.robots.loading import SYSTEMS, load_robot
 from oacbf_controller.ros import convert
-from oacbf_controller.systems import SYSTEMS, load_robot
 from oacbf_msgs.msg import Alpha, Command, Obstacles, State
 from oacbf_sim.ros.markers import Markers
 from oacbf_sim.scene import load_scene
@@ -35,8 +35,8 @@ def test_a_missing_command_is_never_logged_as_ok(probe, spawn, tmp_path):
     probe.until(result.exists, each=lambda: answer(9.0))
 
     run = json.loads(result.read_text())
-    assert (run["outcome"], run["statuses"][-1]) == ("infeasible", "late")
-    speeds = np.array(run["states"])[:, 3]
+    assert (run["outcome"], run["commands"][-1][2]) == ("infeasible", "late")
+    speeds = np.array(run["path"])[:, 3]
     assert np.diff(speeds) == pytest.approx(0.5 * 0.05), "the plant saturates at its limit"
 
 
@@ -57,7 +57,7 @@ def test_markers_show_every_robot_and_its_scene(system):
     outline = [(p.x, p.y) for p in body.points[:-1]]
     assert outline == pytest.approx(robot.radius * np.array(robot.outline))
     discs = {(m.pose.position.x, m.pose.position.y, m.scale.x / 2) for m in drawn}
-    assert discs >= set(map(tuple, scene.obstacles[:, :3]))
+    assert discs >= set(map(tuple, scene.obstacles.rows[:, :3]))
 
 
 def test_obstacles_survive_the_wire_up_to_the_limit():
@@ -72,7 +72,7 @@ def test_obstacles_survive_the_wire_up_to_the_limit():
 
 @pytest.mark.parametrize(
     ("fields", "words"),
-    [({"y": []}, "y has 0"), ({"vx": [1.0]}, "vy has 0"), ({"radius": [-1.0]}, "negative")],
+    [({"y": []}, "y has 0"), ({"vx": [1.0]}, "vy has 0"), ({"radius": [-1.0]}, "radius >= 0")],
 )
 def test_malformed_obstacles_are_named(fields, words):
     with pytest.raises(InputError, match=words):

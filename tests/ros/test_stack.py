@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from oacbf_controller.errors import InputError
-from oacbf_sim.cli._options import settings_for
+from oacbf_sim.options import settings_for
 from oacbf_sim.ros.stack import _MODULES, NodeSpec, simulation
 from oacbf_sim.ros.supervisor import claim_domain
 from oacbf_sim.scene import load_scene
@@ -30,12 +30,6 @@ def test_every_node_gets_the_same_settings_and_its_own_section(tmp_path):
     assert [name for name, values in specs.items() if "source_timeout" in values] == ["controller"]
     assert specs["adapter"]["map"] == specs["controller"]["map"] == str(tmp_path / "hall.yaml")
     assert specs["controller"]["waypoints"] == scene.waypoints.ravel().tolist()
-
-
-def test_a_baseline_brings_its_own_controller():
-    scene = load_scene("unicycle")
-    controller = simulation(scene, settings_for(scene, method="od-qp"))[-1]
-    assert (controller.package, controller.executable) == ("oacbf_adapter", "baseline_controller")
 
 
 @pytest.mark.parametrize("executable", _MODULES)

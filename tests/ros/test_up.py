@@ -15,11 +15,13 @@ pytest.importorskip("oacbf_msgs", reason="needs ROS 2 and the built messages: ./
 from nav_msgs.msg import Odometry
 from visualization_msgs.msg import MarkerArray
 
+from oacbf import SafetyFilter
+from oacbf._cli import invoke
 from oacbf_msgs.msg import Alpha, Command, ControllerStatus
-from oacbf_sim.cli import invoke
+from oacbf_sim.scene import load_scene
 
 ROOT = Path(__file__).resolve().parents[2]
-CLI = "oacbf_sim.cli"
+CLI = "oacbf"
 SHORT = """
 system: unicycle
 start: {v: 0.5}
@@ -70,7 +72,13 @@ def test_the_demo_arrives_in_lockstep_just_as_it_does_in_process(domain, tmp_pat
     assert invoke(["run", "unicycle", "--out", str(tmp_path / "direct")]) == 0
     nodes, direct = (numbers(tmp_path / f"{name}/unicycle.csv") for name in ("out", "direct"))
     assert nodes.shape == direct.shape
-    np.testing.assert_allclose(nodes, direct, atol=1e-3)
+    np.testing.assert_allclose(nodes, direct, rtol=0, atol=1e-6)
+
+    # A user's own loop, fed the logged states, gets the logged inputs.
+    safety, scene = SafetyFilter("unicycle"), load_scene("unicycle")
+    for row in direct[:-1]:
+        command = safety.step(row[1:5], scene.obstacles.after(row[0]).rows, scene.waypoints)
+        np.testing.assert_allclose(command.input, row[5:7], rtol=0, atol=1e-6)
 
 
 def test_the_referee_accepts_a_published_layout(spawn, data_dir, tmp_path):

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import pytest
 
-from oacbf_adapter.methods import own_model_path
-from oacbf_controller.settings import Settings
+from oacbf._cli import invoke
+from oacbf_adapter.model import own_model_path
+from oacbf_controller.config.settings import Settings
 from oacbf_sim.benchmark import trials
 from oacbf_sim.benchmark.trials import Row, run_rows
-from oacbf_sim.cli import invoke
 
 MARKUP = "<script>alert(1)</script>[/b]$x^$"
 ROBOT = """
-from oacbf_controller.systems import bicycle
+from oacbf_controller.robots import bicycle
 
 class Mine(bicycle.Bicycle):
     name = "bicycle"

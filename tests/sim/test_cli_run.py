@@ -6,7 +6,7 @@ import sys
 import pytest
 from PIL import Image
 
-from oacbf_sim.cli import COMMANDS, invoke
+from oacbf._cli import COMMANDS, invoke
 
 SCENE = "system: unicycle\nwaypoints: [[3, 0]]\nobstacles: [{center: [1.5, 0.7], radius: 0.3}]\n"
 
@@ -22,7 +22,7 @@ def folder(tmp_path, monkeypatch):
 
 def test_a_folder_gives_one_object_and_one_log_a_scene(folder):
     words = ["run", "mes scènes", "--alpha", "0.1,0.2", "--json", "--out", "logs", "--jobs", "2"]
-    done = subprocess.run([sys.executable, "-m", "oacbf_sim.cli", *words], capture_output=True)
+    done = subprocess.run([sys.executable, "-m", "oacbf", *words], capture_output=True)
     first, second = map(json.loads, done.stdout.splitlines())
     assert done.returncode == 1
     assert (first["outcome"], second["outcome"], second["time"]) == ("reached", "timeout", 0.5)

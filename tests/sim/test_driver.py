@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from oacbf_bridge.odometry import Twist
-from oacbf_controller.systems import load_robot
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.loading import load_robot
 from oacbf_sim.driver import Driver
 from oacbf_sim.driver_options import DriverOptions
 from oacbf_sim.scene import Scene
@@ -10,7 +11,7 @@ from oacbf_sim.scene import Scene
 
 def make(system="unicycle", start=None, map=None, **options):
     robot = load_robot(system)
-    goal, discs = np.full((1, len(robot.position)), -3.0), np.array([[2.0, 0, 0.5, 0, 0]])
+    goal, discs = np.full((1, len(robot.position)), 1.0), Obstacles.checked([(2, 0, 0.5)])
     scene = Scene("test", system, start or {}, goal, discs, map=map)
     return Driver(scene, robot, DriverOptions(**options))
 

@@ -6,10 +6,11 @@ from itertools import repeat
 import numpy as np
 import pytest
 
+from oacbf._cli import invoke
 from oacbf_bridge.odometry import Twist
 from oacbf_bridge.options import BridgeOptions
-from oacbf_controller.systems import load_robot
-from oacbf_sim.cli import invoke
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.loading import load_robot
 from oacbf_sim.driver_options import DriverOptions
 from oacbf_sim.driving import drive
 from oacbf_sim.scene import Scene, save_scene
@@ -18,8 +19,10 @@ from oacbf_sim.scene import Scene, save_scene
 def scene(*discs, system="unicycle", seconds=40.0):
     robot = load_robot(system)
     goal = np.array([[4.0, 0.0, 0.0][: len(robot.position)]])
-    obstacles = np.array([(*disc, 0, 0)[:5] for disc in discs], float).reshape(-1, 5)
-    return Scene("test", system, dict(robot.suite_start), goal, obstacles, time_limit=seconds)
+    obstacles = Obstacles.checked(discs)
+    return Scene(
+        "test", system, dict(robot.baselines.suite_start), goal, obstacles, time_limit=seconds
+    )
 
 
 def trip(where, operator=None, response=0.0, **world):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
 from oacbf_sim.lidar import cast
 
 
@@ -20,11 +21,11 @@ def test_ranges_match_marching(seed, view):
     centres = rng.uniform(0.7, 5, 15) * np.exp(1j * rng.uniform(-np.pi, np.pi, 15))
     discs = np.column_stack([centres.real + 1, centres.imag - 2, rng.uniform(0.1, 0.6, 15)])
     origin, first = np.array([1.0, -2.0]), np.angle(centres[0]) + 2 * np.pi * seed
-    ranges = cast(discs, origin, first, view / 90, 90, 4.0)
+    ranges = cast(Obstacles.checked(discs), origin, first, view / 90, 90, 4.0)
     assert np.isfinite(ranges).sum() > 10
     expected = march(discs, origin, first + view / 90 * np.arange(90), 4.0)
     np.testing.assert_allclose(ranges, expected, atol=1.1e-3)
 
 
 def test_no_discs_give_no_returns():
-    assert np.isposinf(cast(np.empty((0, 5)), np.zeros(2), 0.0, 0.1, 10, 5.0)).all()
+    assert np.isposinf(cast(NO_OBSTACLES, np.zeros(2), 0.0, 0.1, 10, 5.0)).all()

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import yaml
 
+from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError
-from oacbf_controller.settings import Settings
-from oacbf_controller.systems import SYSTEMS, load_robot
+from oacbf_controller.robots.loading import SYSTEMS, load_robot
 from oacbf_sim import scene as scenes
 from oacbf_sim.scene import find_scenes, load_scene, save_scene
 
@@ -49,13 +49,13 @@ def test_every_spelling_gives_the_same_scene(load, text):
     assert (scene.name, scene.system, scene.time_limit) == ("scène 1", "unicycle", 100)
     assert start.tolist() == [1.0, 2.0, 0.001, 0.0]
     assert scene.waypoints.tolist() == [[10.0, 1.5]]
-    assert scene.obstacles.tolist() == [[3.5, 2.4, 0.5, 0, 0], [8, 9, 0.5, -0.5, 0.5]]
+    assert scene.obstacles.rows.tolist() == [[3.5, 2.4, 0.5, 0, 0], [8, 9, 0.5, -0.5, 0.5]]
     assert scene.settings().radius == 0.25
 
 
 @pytest.mark.parametrize("obstacles", ["", "obstacles:", "obstacles: []"])
 def test_no_obstacles(load, obstacles):
-    assert load(TEXT.split("obstacles")[0] + obstacles)[0].obstacles.shape == (0, 5)
+    assert load(TEXT.split("obstacles")[0] + obstacles)[0].obstacles.rows.shape == (0, 5)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +93,7 @@ def test_a_mistake_is_named_with_its_file_and_field(load, old, new, message):
 
 
 def test_a_moving_obstacle_may_begin_on_the_goal(load):
-    assert load(TEXT.replace("[8.0, 9.0]", "[10.0, 1.5]"))[0].obstacles[1, 0] == 10
+    assert load(TEXT.replace("[8.0, 9.0]", "[10.0, 1.5]"))[0].obstacles.rows[1, 0] == 10
 
 
 def test_too_many_obstacles_are_refused(load):

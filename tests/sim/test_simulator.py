@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from oacbf_adapter.methods import METHODS, applicable
+from oacbf_adapter.methods import METHODS
 from oacbf_controller.errors import InputError
-from oacbf_controller.systems import load_robot
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.loading import load_robot
 from oacbf_sim.runlog import write_log
 from oacbf_sim.scene import Scene, load_scene, save_scene
 from oacbf_sim.simulator import simulate
@@ -20,9 +21,9 @@ def scene_of(goal, discs=(), start=(0.0, 0.0), system="unicycle", **more):
     return Scene(
         name="case",
         system=system,
-        start={**robot.suite_start, **dict(zip(robot.position, start, strict=False))},
+        start={**robot.baselines.suite_start, **dict(zip(robot.position, start, strict=False))},
         waypoints=np.array([[*goal, 0.0][: len(robot.position)]]),
-        obstacles=np.array([(*disc, 0, 0) for disc in discs], dtype=float).reshape(-1, 5),
+        obstacles=Obstacles.checked(discs),
         **more,
     )
 
@@ -117,7 +118,7 @@ def test_the_referee_agrees_with_every_method_s_log(system, data_dir, tmp_path):
     scene = replace(load_scene(system), time_limit=20.0)
     save_scene(scene, tmp_path / "scene.yaml")
     for method in METHODS:
-        if method == "fixed" or not applicable(load_robot(system), method):
+        if method == "fixed" or not METHODS[method].applies_to(load_robot(system)):
             continue
         run = run_with(scene, method)
         write_log(run, tmp_path / "run.csv")

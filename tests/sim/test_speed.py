@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from oacbf_sim.cli import invoke
+from oacbf._cli import invoke
 
 
 def figures(capsys, *words):

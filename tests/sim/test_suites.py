@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from oacbf_controller.errors import InputError
-from oacbf_controller.systems import load_robot
+from oacbf_controller.robots.loading import load_robot
 from oacbf_sim.suites import make_scene
 
 
@@ -19,11 +19,11 @@ def test_scenes_meet_the_suite_s_definition(suite, start, goal, counts, low, hig
     scenes = [make_scene(robot, suite, seed) for seed in range(80)]
     assert {len(scene.obstacles) for scene in scenes} == set(counts)
     for scene in scenes:
-        centres, radii = scene.obstacles[:, :2], scene.obstacles[:, 2]
+        centres, radii = scene.obstacles.rows[:, :2], scene.obstacles.rows[:, 2]
         assert scene.start_state(robot).tolist() == [*start, 0, 0]
         assert scene.waypoints.tolist() == [list(goal)]
-        assert ((scene.obstacles[:, :3] >= low) & (scene.obstacles[:, :3] <= high)).all()
-        assert not scene.obstacles[:, 3:].any()
+        assert ((scene.obstacles.rows[:, :3] >= low) & (scene.obstacles.rows[:, :3] <= high)).all()
+        assert not scene.obstacles.rows[:, 3:].any()
         for end in (start, goal):
             assert (np.linalg.norm(centres - end, axis=1) - radii).min() >= 1 - 1e-9
         sums = (radii[:, None] + radii)[np.triu_indices(len(radii), 1)]
@@ -34,7 +34,7 @@ def test_moving_discs_leave_the_start_alone_at_first():
     robot = load_robot("bicycle")
     for seed in range(40):
         scene = make_scene(robot, "dense", seed)
-        discs = scene.obstacles
+        discs = scene.obstacles.rows
         speeds = np.linalg.norm(discs[:, 3:], axis=1)
         assert scene.start["v"] == 0.2
         assert speeds.min() >= 0.099 and speeds.max() <= 0.501
@@ -44,7 +44,7 @@ def test_moving_discs_leave_the_start_alone_at_first():
 
 def test_a_seed_gives_every_robot_the_same_discs():
     flat, flying = (make_scene(load_robot(name), "dense", 7) for name in ("bicycle", "quad3d"))
-    np.testing.assert_array_equal(flat.obstacles[:, :3], flying.obstacles[:, :3])
+    np.testing.assert_array_equal(flat.obstacles.rows[:, :3], flying.obstacles.rows[:, :3])
     assert flying.waypoints.tolist() == [[10, 0, 0]]
 
 

@@ -1,28 +1,29 @@
-"""Chooses the gains that the controller is offered."""
+"""What every way of choosing gains has in common."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from oacbf_adapter.certificate import Search
-from oacbf_adapter.model import Model
-from oacbf_adapter.screening import Screening, candidate_gains, goal_of, screen
-from oacbf_adapter.variations import variations
-from oacbf_controller.controller import Controller
-from oacbf_controller.robot import DT
-from oacbf_controller.schedule import Schedule
-from oacbf_controller.task import Task
+from oacbf_controller.config.settings import Settings
+from oacbf_controller.errors import InputError
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import Robot
+from oacbf_controller.solver.controller import Controller
+from oacbf_controller.solver.schedule import Schedule
+from oacbf_controller.solver.task import Task
 
-_STEADINESS = 0.02  # s of predicted time lost that a factor of e in the gains has to save
+_ROUTE_POINTS_AHEAD = 40
 
 
 class Decision(NamedTuple):
-    """The gains, how they were verified, for how long, and how many each test removed."""
+    """The gains, how they were verified, for how many seconds, and how many each test removed."""
 
     schedule: Schedule
-    verified: str
+    verified: str = "none"
     """certificate, network or none."""
-    valid_for: float
+    valid_for: float = 0.0
     candidates: int = 1
     outside: int = 0
     uncertain: int = 0
@@ -30,107 +31,72 @@ class Decision(NamedTuple):
 
 
 class Adapter:
-    """The base class keeps one schedule for ever."""
+    """A way to choose gains. Subclass this, set `name`, and write `choose`.
 
-    def __init__(self, schedule: Schedule) -> None:
-        self._schedule = schedule
-        self.period = 1_000_000
-        """Control steps between updates."""
-        self.notice: str | None = None
-        """What the user should know about the model."""
+    The name is then a `method`, and so is the path of the file that holds the class.
+    """
 
-    def update(
-        self, x: np.ndarray, obstacles: np.ndarray, task: Task, memory: np.ndarray
-    ) -> Decision:
-        """The decision for this situation, given the live controller's memory."""
-        return Decision(self._schedule, "none", self.period * DT)
+    name: ClassVar[str]
+    period = 0.1
+    """Seconds between calls of `choose`. The setting `update_period` overrides it."""
+    notice: str | None = None
+    """One line that the user should be told at start-up."""
+    _registered: ClassVar[dict[str, type["Adapter"]]] = {}
 
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            Adapter._registered[cls.name.lower()] = cls
 
-class NetworkAdapter(Adapter):
-    """The paper's Algorithm 1: of the gains that pass both gates, the one that loses least time."""
+    def __init__(self, settings: Settings, controller: Controller) -> None:
+        self.robot, self._controller = controller.robot, controller
+        self.period = settings.update_period or self.period
 
-    def __init__(self, controller: Controller, model: Model | None, period: float) -> None:
-        super().__init__(Schedule.constant([0.0] * controller.robot.gain_count))
-        self.period = max(1, round(period / DT))
-        self._controller, self._model = controller, model
-        self._gains = candidate_gains(controller.robot)
-        self._logs = np.log(self._gains)
+    def choose(
+        self, state: np.ndarray, obstacles: Obstacles, goal: np.ndarray
+    ) -> Sequence[float] | float:
+        """The gains for a state (n,) and the point (2,) that the robot is making for, m.
 
-    def update(
-        self, x: np.ndarray, obstacles: np.ndarray, task: Task, memory: np.ndarray
-    ) -> Decision:
-        controller = self._controller
-        x, obstacles = controller.checked(x, obstacles)
-        current = controller.schedule_in(memory)
-        goal = goal_of(controller.robot, x, task, memory)
-        scores = screen(controller, self._model, self._gains, x, obstacles, goal)
-        left = [len(self._gains), *(int(mask.sum()) for mask in scores[:3])]
-        removed = [left[i] - left[i + 1] for i in range(3)]
-        if current:
-            change = np.abs(self._logs - np.log(current.gains)).sum(axis=1)
-            scores = scores._replace(time_lost=scores.time_lost + _STEADINESS * change)
-        chosen = self._choose(Search(controller, x, obstacles, task, memory), task, current, scores)
-        return Decision(*chosen, left[0], *removed)
+        `obstacles` has `centers` (M, 2), `radii` (M,) and `velocities` (M, 2). One number serves
+        every gain. The controller takes them only if their inner safe set holds the state and its
+        problem is feasible with them.
+        """
+        raise InputError(f"{type(self).__name__} must define choose(state, obstacles, goal)")
 
-    def _choose(
-        self, search: Search, task: Task, current: Schedule | None, scores: Screening
-    ) -> tuple[Schedule, str, float]:
-        if scores.verified.any():
-            best = _least(scores.time_lost, scores.verified)
-            return Schedule.constant(self._gains[best]), "network", self.period * DT
-        return self._unverified(current, scores), "none", 0.0
+    def _decide(self, x: np.ndarray, obstacles: Obstacles, task: Task) -> Decision:
+        """The decision for the controller as its memory has it now."""
+        gains = self.choose(x, obstacles, self._goal(x, task))
+        checked = checked_gains(self.robot, gains, type(self).__name__)
+        return Decision(Schedule.constant(checked), valid_for=self.period)
 
-    def _unverified(self, current: Schedule | None, scores: Screening) -> Schedule:
-        """Half-way to the most conservative gain whose set holds the state, on a log scale."""
-        if not scores.inside.any():
-            return current or self._schedule
-        wanted = self._logs[scores.inside.argmax()]
-        if scores.certain.any():
-            wanted = self._logs[_least(scores.risk, scores.certain)]
-        elif current:
-            wanted = (wanted + np.log(current.gains)) / 2
-        return Schedule.constant(
-            self._gains[_least(np.abs(self._logs - wanted).sum(axis=1), scores.inside)]
-        )
+    def _goal(self, x: np.ndarray, task: Task) -> np.ndarray:
+        """The point in the plane that the robot is making for. A command makes for one ahead."""
+        if task.has_goal:
+            memory = self._controller.memory
+            index = int(memory["progress"]) if memory["task_key"] == task.key else 0
+            index += _ROUTE_POINTS_AHEAD * (task.kind == "route")
+            return task.points[min(index, len(task.points) - 1), :2]
+        in_the_world = task.kind == "velocity" and not self.robot.heading
+        return x[:2] + 5 * (task.points[0, :2] if in_the_world else self.robot.planar_velocity(x))
 
 
-class CertifiedAdapter(NetworkAdapter):
-    """The network makes a shortlist, and closed-loop rollouts decide."""
+class Fixed(Adapter):
+    """The same gains for ever."""
 
-    def __init__(self, controller: Controller, model: Model | None, period: float) -> None:
-        super().__init__(controller, model, period)
-        self._rng = np.random.default_rng(0)
+    def __init__(self, settings: Settings, controller: Controller, gains: Sequence[float]) -> None:
+        super().__init__(settings, controller)
+        self._gains, self.period = checked_gains(self.robot, gains, "alpha"), math.inf
 
-    def _choose(
-        self, search: Search, task: Task, current: Schedule | None, scores: Screening
-    ) -> tuple[Schedule, str, float]:
-        paced = task.kind == "route"
-        pace = current.pace if current and paced else 1.0
-        robot = self._controller.robot
-        search.consider(current or Schedule.constant([robot.fixed_best] * robot.gain_count))
-        for index in self._shortlist(scores):
-            search.consider(Schedule.constant(self._gains[index], pace))
-        if paced and search.best:
-            search.consider(Schedule.constant(search.best.schedule.gains))  # at full pace
-        search.explore(variations(search, self._gains, scores.inside, paced, self._rng))
-        if search.best is None:
-            return self._unverified(current, scores), "none", 0.0
-        schedule, safe, lasts = search.best[:3]
-        return (
-            (schedule, "certificate", max(lasts, self.period * DT))
-            if safe
-            else (schedule, "none", 0.0)
-        )
-
-    def _shortlist(self, scores: Screening) -> list[int]:
-        """The best verified candidate and a bolder one. Without the network, two in their place."""
-        inside = np.flatnonzero(scores.inside)
-        if not scores.verified.any():
-            return [inside[int(share * len(inside))] for share in (0.55, 0.8) if len(inside)]
-        best = _least(scores.time_lost, scores.verified)
-        bolder = inside[inside > best]
-        return [best, *(self._rng.choice(bolder, 1) if len(bolder) else ())]
+    def choose(self, state: np.ndarray, obstacles: Obstacles, goal: np.ndarray) -> Sequence[float]:
+        return self._gains
 
 
-def _least(values: np.ndarray, among: np.ndarray) -> int:
-    return int(np.where(among, values, np.inf).argmin())
+def checked_gains(robot: Robot, gains: Sequence[float] | float, source: str) -> list[float]:
+    """One positive gain for each of the robot's. Errors name `source`."""
+    values, count = np.ravel(np.array(gains, dtype=float)), robot.tuning.gain_count
+    if len(values) not in (1, count):
+        raise InputError(f"{source}: got {len(values)} gains, but {robot.name} has {count}")
+    if not 0 < values.min() <= values.max() < math.inf:
+        raise InputError(f"{source}: gains must be positive and finite, got {gains}")
+    if robot.tuning.controller == "mpc" and values.max() > 1:
+        raise InputError(f"{source}: the MPC's gains are at most 1, got {values.max():g}")
+    return list(np.resize(values, count))

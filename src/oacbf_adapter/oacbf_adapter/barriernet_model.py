@@ -14,10 +14,12 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from oacbf_controller.barriers.continuous import lie_terms
+from oacbf_controller.barriers.chains import time_derivative
+from oacbf_controller.config.files import write_atomically
 from oacbf_controller.errors import InputError
-from oacbf_controller.files import write_atomically
-from oacbf_controller.robot import Robot, Target
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import Robot, Target
+from oacbf_controller.robots.symbolic import obstacle_barrier, system_of
 
 FORMAT = 1
 KIND = "barriernet"
@@ -30,14 +32,14 @@ _FAR = 5.0  # m; features saturate here, so that the network never sees a distan
 class Observation(NamedTuple):
     """One control step's data; in training each field has a leading batch axis.
 
-    The barrier constraint of obstacle i is `levers[i] @ u + offset(terms[i], gains[i]) >= 0`.
+    Obstacle i's constraint is `input_gradients[i] @ u + offset(terms[i], gains[i]) >= 0`.
     """
 
     features: Any  # (NEAREST, 5): x, y and bearing in the robot's frame, clearance, speed
     context: Any  # the goal in the robot's frame, and the states other than its pose
     nominal: Any  # (m,)
     terms: Any  # (NEAREST, order + 1): h and its derivatives along the drift
-    levers: Any  # (NEAREST, m)
+    input_gradients: Any  # (NEAREST, m)
     present: Any  # (NEAREST,): 0 where the scene has fewer obstacles
 
 
@@ -54,16 +56,15 @@ class Observer:
         for index, array in enumerate(self._found):
             self._buffer.set_res(index, array.reshape(-1).data)
 
-    def __call__(self, x: np.ndarray, goal: np.ndarray, obstacles: np.ndarray) -> Observation:
-        gaps = np.hypot(obstacles[:, 0] - x[0], obstacles[:, 1] - x[1]) - obstacles[:, 2]
-        nearest = obstacles[np.argsort(gaps, kind="stable")[:NEAREST]]
+    def __call__(self, x: np.ndarray, goal: np.ndarray, obstacles: Obstacles) -> Observation:
+        nearest = obstacles.rows[np.argsort(obstacles.gaps(x), kind="stable")[:NEAREST]]
         state, target, discs = self._given
         state[:], target[:] = x, goal[:3]
         discs[: len(nearest)], discs[len(nearest) :] = nearest, (x[0] + _FAR, x[1], 0, 0, 0)
         self._evaluate()
-        features, context, nominal, terms, levers = (array.copy() for array in self._found)
+        features, context, nominal, terms, input_gradients = (array.copy() for array in self._found)
         present = (np.arange(NEAREST) < len(nearest)).astype(float)
-        return Observation(features, context[0], nominal[0], terms, levers, present)
+        return Observation(features, context[0], nominal[0], terms, input_gradients, present)
 
 
 def layer_shapes(robot: Robot) -> dict[str, tuple[int, int]]:
@@ -72,7 +73,7 @@ def layer_shapes(robot: Robot) -> dict[str, tuple[int, int]]:
     return {
         "encode1": (5, 256),
         "encode2": (256, 64),
-        "gains": (64, robot.order),
+        "gains": (64, robot.tuning.order),
         "steer1": (64 + context + len(robot.inputs), 64),
         "steer2": (64, len(robot.inputs)),
     }
@@ -85,7 +86,7 @@ def half_range(robot: Robot) -> np.ndarray:
 
 def input_costs(robot: Robot) -> np.ndarray:
     """The QP's weight on each input, which is that of the plain CBF-QP."""
-    return np.array(robot.input_weights or half_range(robot) ** -2, dtype=float)
+    return np.array(robot.tuning.input_weights or half_range(robot) ** -2, dtype=float)
 
 
 def forward(
@@ -155,13 +156,13 @@ def _observation(robot: Robot) -> ca.Function:
     local = _local_frame(x, angle)
     velocity = robot.flow(x, ca.SX(robot.rest_input))[:2]
     speed, facing = ca.norm_2(velocity), 0 if robot.heading else ca.atan2(velocity[1], velocity[0])
-    lie, features, chains = lie_terms(robot), [], []
+    lie, features, chains = _lie_terms(robot), [], []
     for disc in ca.horzsplit(discs):
         place = local(disc)
         bearing = ca.atan2(place[1], place[0]) - facing
         gap = ca.fmin(ca.norm_2(disc[:2] - x[:2]) - disc[2] - robot.radius, _FAR)
         features.append(ca.vertcat(place, ca.atan2(ca.sin(bearing), ca.cos(bearing)), gap, speed))
-        chains.append(lie(x, disc, robot.radius + robot.margin))
+        chains.append(lie(x, disc))
     others = [x[i] for i, name in enumerate(robot.states) if i >= 2 and name != robot.heading]
     target = Target(goal[0], goal[1], goal[2], robot.cruise_speed)
     nominal = robot.nominal(robot.named_state(x), target) or []
@@ -172,6 +173,17 @@ def _observation(robot: Robot) -> ca.Function:
         *(ca.horzcat(*parts) for parts in zip(*chains, strict=True)),
     ]
     return ca.Function("observe", [x, goal, discs], [ca.densify(value) for value in outputs])
+
+
+def _lie_terms(robot: Robot) -> ca.Function:
+    """(x, obstacle) -> (L_f^k h for k = 0..r, L_g L_f^(r-1) h)."""
+    system, disc = system_of(robot), ca.SX.sym("obstacle", 5)
+    barrier = obstacle_barrier(robot, disc, robot.radius + robot.margin)
+    terms = [barrier.value(system.x, 0.0)]
+    for _ in range(robot.tuning.order):
+        terms.append(time_derivative(system, barrier, terms[-1]))
+    outputs = [ca.vertcat(*terms), ca.densify(ca.gradient(terms[-1], system.u))]
+    return ca.Function("lie", [system.x, disc], ca.substitute(outputs, [system.u], [0 * system.u]))
 
 
 def _local_frame(x: ca.SX, angle: ca.SX) -> Callable[[ca.SX], ca.SX]:

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oacbf_controller.controller import Controller, Rollout
-from oacbf_controller.filters.engine import PROGRESS
-from oacbf_controller.robot import DT
-from oacbf_controller.schedule import Schedule
-from oacbf_controller.task import Task
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import DT
+from oacbf_controller.solver.controller import Controller, schedule_in
+from oacbf_controller.solver.engine import Rollout
+from oacbf_controller.solver.schedule import Schedule
+from oacbf_controller.solver.task import Task
 
 _CHUNK = 30  # steps between checks on whether a rollout can still win
 _BEHIND = 0.1  # s behind the best rollout at such a check, from which few catch up
@@ -54,13 +55,13 @@ class Search:
         self,
         controller: Controller,
         x: np.ndarray,
-        obstacles: np.ndarray,
+        obstacles: Obstacles,
         task: Task,
         memory: np.ndarray,
     ) -> None:
         self._controller, self._task = controller, task
         self._x, self._obstacles, self._memory = x, obstacles, memory
-        self._horizon = round(controller.robot.certificate_horizon / DT)
+        self._horizon = round(controller.robot.adaptation.certificate_horizon / DT)
         if not task.has_goal:  # a command is not held for as long as a goal is
             self._horizon = max(self._horizon // 2, 1)
         self._tried: set[Schedule] = set()
@@ -70,7 +71,10 @@ class Search:
     @property
     def may_detour(self) -> bool:
         """Whether there is a goal to turn away from, and gains alone have had a fair try."""
-        return self._task.has_goal and self.steps > self._controller.robot.search_steps[1] / 3
+        return (
+            self._task.has_goal
+            and self.steps > self._controller.robot.adaptation.search_steps[1] / 3
+        )
 
     def consider(self, schedule: Schedule) -> None:
         """Rolls the schedule out, and keeps it if it is the best so far."""
@@ -89,7 +93,7 @@ class Search:
 
     def _budget(self) -> float:
         """More steps the more there is to gain. Counting steps keeps a run exactly repeatable."""
-        calm, widened = self._controller.robot.search_steps
+        calm, widened = self._controller.robot.adaptation.search_steps
         if self.best is None or not self.best.safe:
             return widened
         crowding = 1 + len(self._obstacles) / _CROWD
@@ -98,14 +102,14 @@ class Search:
         free = self._unhindered
         lost = self.best.cost
         if self._task.has_goal:
-            lost -= len(free.inputs) * DT + free.remaining + self._slowness(free)
+            lost -= len(free.log) * DT + self._remaining(free) + self._slowness(free)
         return float(np.interp(lost, _WORTH_A_SEARCH, (0, calm / crowding)))
 
     @cached_property
     def _unhindered(self) -> Rollout:
         """The closed loop with no obstacles."""
         robot = self._controller.robot
-        schedule = Schedule.constant([robot.gain_range[1]] * robot.gain_count)
+        schedule = Schedule.constant([robot.tuning.gain_range[1]] * robot.tuning.gain_count)
         return self._controller.rollout(
             self._x, self._obstacles[:0], self._task, self._horizon, schedule, self._memory
         )
@@ -122,11 +126,16 @@ class Search:
         """The time that a run will yet lose for ending slower than the cruise speed."""
         if run.outcome != "timeout" or not self._task.has_goal:
             return 0.0
-        robot, progress = self._controller.robot, int(run.memory[PROGRESS])
-        before = self._task.time_left(
-            run.states[-2, : robot.dimensions], progress, robot.cruise_speed
-        )
-        return _REGAIN * min(max(1 - (before - run.remaining) / DT, 0.0), 1.0) ** 2
+        closing = (self._remaining(run, run.log["state"][-1]) - self._remaining(run)) / DT
+        return _REGAIN * min(max(1 - closing, 0.0), 1.0) ** 2
+
+    def _remaining(self, run: Rollout, x: np.ndarray | None = None) -> float:
+        """Seconds to the goal from a run's end, or from x, in a straight line at cruise speed."""
+        if run.outcome == "reached" or not self._task.has_goal:
+            return 0.0
+        robot = self._controller.robot
+        position = (run.x if x is None else x)[: robot.dimensions]
+        return self._task.time_left(position, int(run.memory["progress"]), robot.cruise_speed)
 
     def _is_beaten(self, splits: list[float]) -> bool:
         best = self.best
@@ -141,23 +150,24 @@ class Search:
         rollout, task = self._controller.rollout, self._task
         run = rollout(self._x, self._obstacles, task, 1, schedule, self._memory)
         self.steps += 1
-        if self._controller.schedule_in(run.memory) != _a_step_later(schedule):
+        if schedule_in(run.memory) != _a_step_later(schedule):
             return None
-        done, cost, closing = 1, 0.0, 1.0
+        done, cost, closing, remaining = 1, 0.0, 1.0, self._remaining(run)
         splits: list[float] = []
         while run.outcome == "timeout" and done < self._horizon:
             if self._is_beaten(splits):
                 return None
-            before, length = run.remaining, min(_CHUNK, self._horizon - done)
-            run = rollout(run.states[-1], run.obstacles, task, length, None, run.memory)
+            before, length = remaining, min(_CHUNK, self._horizon - done)
+            run = rollout(run.x, run.obstacles, task, length, None, run.memory)
+            remaining = self._remaining(run)
             if task.has_goal:
-                cost = (done + len(run.inputs)) * DT + run.remaining
+                cost = (done + len(run.log)) * DT + remaining
             else:
                 cost += self._lag(run.states[1:], done + 1)
             splits.append(cost)
-            done += len(run.inputs)
-            self.steps += len(run.inputs)
-            closing = (before - run.remaining) / (length * DT)
+            done += len(run.log)
+            self.steps += len(run.log)
+            closing = (before - remaining) / (length * DT)
         stalled = task.has_goal and run.outcome == "timeout" and closing < _STALLED
         safe = run.outcome in ("reached", "timeout")
         return Trial(schedule, safe, done * DT, cost + self._slowness(run), stalled, splits)

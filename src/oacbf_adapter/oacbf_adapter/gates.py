@@ -13,7 +13,7 @@ COVERAGE = 0.95
 TAIL = 0.05
 """The share of the predicted safety loss that the CVaR averages over."""
 RISK_LIMIT = 1.0
-"""The paper's lambda_1: the safety loss at which no control authority is left."""
+"""The paper's lambda_1: the safety loss at which no admissible input meets the barrier."""
 
 
 def jensen_renyi(prediction: Prediction) -> np.ndarray:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oacbf_controller.robot import Robot
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import Robot
 
 NEIGHBOURS = 16
 """The nearest obstacles within the robot's reach that get an edge."""
@@ -33,11 +34,11 @@ def own_states(robot: Robot) -> list[int]:
     return kept if robot.ground is None else [1, *kept]
 
 
-def build_graphs(robot: Robot, x: np.ndarray, obstacles: np.ndarray, goal: np.ndarray) -> Graphs:
-    """From states (B, n), obstacles (B, M, 5) and goals (B, 2). A negative radius is padding."""
-    offsets = obstacles[..., :2] - x[:, None, :2]
-    gaps = np.hypot(offsets[..., 0], offsets[..., 1]) - obstacles[..., 2] - robot.radius
-    gaps[obstacles[..., 2] < 0] = np.inf
+def build_graphs(robot: Robot, x: np.ndarray, obstacles: Obstacles, goal: np.ndarray) -> Graphs:
+    """From states (B, n), obstacles (B, M) and goals (B, 2). A negative radius is padding."""
+    offsets = obstacles.centers - x[:, None, :2]
+    gaps = np.hypot(offsets[..., 0], offsets[..., 1]) - obstacles.radii - robot.radius
+    gaps[obstacles.radii < 0] = np.inf
     nearest = np.broadcast_to(np.arange(gaps.shape[1]), gaps.shape)
     if gaps.shape[1] > NEIGHBOURS:
         nearest = np.argpartition(gaps, NEIGHBOURS, axis=1)[:, :NEIGHBOURS]
@@ -48,17 +49,17 @@ def build_graphs(robot: Robot, x: np.ndarray, obstacles: np.ndarray, goal: np.nd
     to_goal = goal - x[:, :2]
     distance = np.hypot(to_goal[:, :1], to_goal[:, 1:])
     edges[:, 0, 1] = edges[:, 1:, 0] = 1
-    edges[:, 0, 2:4] = to_goal * (robot.reach / np.maximum(distance, robot.reach))
-    edges[:, 0, 6:7] = np.minimum(distance, robot.reach)
+    edges[:, 0, 2:4] = to_goal * (robot.tuning.reach / np.maximum(distance, robot.tuning.reach))
+    edges[:, 0, 6:7] = np.minimum(distance, robot.tuning.reach)
     edges[:, 1:, 2:4] = offsets[batch, nearest]
-    edges[:, 1:, 4:6] = obstacles[batch, nearest, 3:]
+    edges[:, 1:, 4:6] = obstacles.velocities[batch, nearest]
     edges[:, 1:, 6] = gaps[batch, nearest]
-    edges[:, 1:, 7] = obstacles[batch, nearest, 2]
+    edges[:, 1:, 7] = obstacles.radii[batch, nearest]
     edges[..., 4:6] -= robot.planar_velocity(x)[:, None]
     if robot.heading:
         turn = np.exp(-1j * x[:, robot.states.index(robot.heading)])
         edges.view(np.complex64)[..., 1:3] *= turn[:, None, None].astype(np.complex64)
-    present = edges[..., 6] <= np.float32(robot.reach)
+    present = edges[..., 6] <= np.float32(robot.tuning.reach)
     edges[~present] = 0
     return Graphs(x[:, own_states(robot)].astype(np.float32), edges, present)
 

@@ -13,12 +13,16 @@ from safetensors.numpy import save
 
 from oacbf_adapter.graph import EDGE_FEATURES, own_states
 from oacbf_adapter.network import weight_shapes
+from oacbf_controller.config.files import write_atomically
+from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError, explain
-from oacbf_controller.files import write_atomically
-from oacbf_controller.filters.problem import Problem
+from oacbf_controller.robots.loading import SYSTEMS
+from oacbf_controller.solver.layout import flat
+from oacbf_controller.solver.problem import Problem
 
 FORMAT_VERSION = 1
 MAX_BYTES = 64 << 20
+MODELS = Path(__file__).parent / "models"
 _KEY = "oacbf"
 _FITTED = (
     *("radius", "margin", "limits", "cruise_speed", "controller", "horizon", "state_weights"),
@@ -54,7 +58,7 @@ class Model(NamedTuple):
     def can_read(self, problem: Problem) -> bool:
         """Whether the network has inputs for this robot's state and gains."""
         robot, about = problem.robot, self.description
-        shape = (robot.name, len(own_states(robot)), robot.gain_count)
+        shape = (robot.name, len(own_states(robot)), robot.tuning.gain_count)
         return shape == (about.system, about.own_features, about.gain_count)
 
     def misfits(self, problem: Problem) -> list[str]:
@@ -80,11 +84,28 @@ def closed_loop_settings(problem: Problem) -> dict[str, Any]:
     settings = {name: getattr(robot, name) for name in _FITTED}
     settings["limits"] = {name: [f"{v:g}" for v in pair] for name, pair in robot.limits.items()}
     x, disc = np.linspace(0.1, 0.5, len(robot.states)), [2.0, 1.0, 0.5, 0.1, -0.2]
-    move = np.linspace(0.1, 0.2, problem.moves)
-    row = functions["row_slopes"](x, move, 0.2, 0.3, disc)[0]
-    settings["dynamics"] = np.array(functions["predict"](x, move)).ravel().tolist()
+    control, parameters = np.linspace(0.1, 0.2, problem.controls), flat(problem.parameters)
+    row = functions["row_gradient"](x, control, 0.2, 0.3, disc, parameters)[0]
+    settings["dynamics"] = np.array(functions["predict"](x, control, parameters)).ravel().tolist()
     settings["barrier"] = float(row)
     return dict(json.loads(json.dumps(settings)))
+
+
+def own_model_path(system: str, kind: str = "gat") -> Path:
+    """Where a robot's gat, fc or barriernet model is: in the package, or beside its file."""
+    ending = ".safetensors" if kind == "gat" else f"-{kind}.safetensors"
+    if system.lower() in SYSTEMS:
+        return MODELS / f"{system.lower()}{ending}"
+    return Path(system).with_name(Path(system).stem + ending)
+
+
+def model_path(settings: Settings, kind: str = "gat") -> Path:
+    """The file of `settings.model`, or else the robot's own. A bare name is a shipped model's."""
+    if not settings.model:
+        return own_model_path(settings.system, kind)
+    given = Path(settings.model).expanduser()
+    shipped = MODELS / f"{given.name}.safetensors"
+    return shipped if given.name == settings.model and shipped.is_file() else given
 
 
 def _digest(weights: dict[str, np.ndarray]) -> str:

@@ -9,13 +9,11 @@ from oacbf_adapter.gates import RISK_LIMIT, jensen_renyi, supported, worst_cvar
 from oacbf_adapter.graph import build_graphs, extent
 from oacbf_adapter.model import Model
 from oacbf_adapter.network import forward
-from oacbf_controller.controller import Controller
-from oacbf_controller.filters.engine import PROGRESS, TASK_KEY
-from oacbf_controller.robot import Robot
-from oacbf_controller.task import Task
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import Robot
+from oacbf_controller.solver.controller import Controller
 
 _LEVELS = {1: 32, 2: 14, 3: 8}
-_ROUTE_POINTS_AHEAD = 40
 
 
 class Screening(NamedTuple):
@@ -34,20 +32,9 @@ def candidate_gains(robot: Robot) -> np.ndarray:
     The last barrier of a chain is symmetric in the gains, and its inner safe set is largest when
     they fall with the order. Where each order has its own gain, no other ordering is needed.
     """
-    levels = np.geomspace(*robot.gain_range, _LEVELS.get(robot.gain_count, 4))[::-1]
-    grid = np.array(list(combinations_with_replacement(levels, robot.gain_count)))
+    levels = np.geomspace(*robot.tuning.gain_range, _LEVELS.get(robot.tuning.gain_count, 4))[::-1]
+    grid = np.array(list(combinations_with_replacement(levels, robot.tuning.gain_count)))
     return grid[np.argsort(grid.prod(axis=1).round(12), kind="stable")]
-
-
-def goal_of(robot: Robot, x: np.ndarray, task: Task, memory: np.ndarray) -> np.ndarray:
-    """The point in the plane that the robot is making for. A command makes for one ahead."""
-    if task.has_goal:
-        index = int(memory[PROGRESS]) if memory[TASK_KEY] == task.key else 0
-        index += _ROUTE_POINTS_AHEAD * (task.kind == "route")
-        return task.points[min(index, len(task.points) - 1), :2]
-    if task.kind == "velocity" and not robot.heading:
-        return np.asarray(x[:2] + 5 * task.points[0, :2])
-    return np.asarray(x[:2] + 5 * robot.planar_velocity(x))
 
 
 def screen(
@@ -55,11 +42,11 @@ def screen(
     model: Model | None,
     candidates: np.ndarray,
     x: np.ndarray,
-    obstacles: np.ndarray,
+    obstacles: Obstacles,
     goal: np.ndarray,
 ) -> Screening:
-    """Scores every candidate. With no model, none is certain."""
-    inside = controller.engine.inner(x, obstacles, candidates)
+    """Scores the candidates (C, g) for a state and a goal (2,). With no model, none is certain."""
+    inside = controller.engine.in_inner_set(x, obstacles, candidates)
     if model is None:
         none = np.zeros(len(candidates))
         return Screening(inside, none > 0, none > 0, none, none)

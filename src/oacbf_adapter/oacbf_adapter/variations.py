@@ -5,19 +5,23 @@ from collections.abc import Iterator
 import numpy as np
 
 from oacbf_adapter.certificate import Search
-from oacbf_controller.robot import DT
-from oacbf_controller.schedule import Schedule
+from oacbf_controller.robots.base import DT
+from oacbf_controller.solver.schedule import Phase, Schedule
 
-PACES = (1.0, 0.85, 0.7, 0.5, 0.3)  # none above 1: a route's speeds let the robot stop at its end
+SPEED_SCALES = (
+    1.0,
+    0.85,
+    0.7,
+    0.5,
+    0.3,
+)  # none above 1: a route's speeds let the robot stop at its end
 _NEARBY = 0.7  # share of the tries that stay close to a safe schedule
 _STRIDE = 0.5  # deviation of such a try's change in the logarithm of a gain
 _LONGEST_DETOUR = 5.0  # s
 
-Choice = tuple[float, ...]
-
 
 def variations(
-    search: Search, gains: np.ndarray, inside: np.ndarray, paced: bool, rng: np.random.Generator
+    search: Search, gains: np.ndarray, inside: np.ndarray, on_route: bool, rng: np.random.Generator
 ) -> Iterator[Schedule]:
     """Endless schedules: other constants, and the best so far with one of its phases changed.
 
@@ -27,17 +31,17 @@ def variations(
     """
     now, span = gains[inside], (gains.min(), gains.max())
 
-    def pace() -> float:
-        return PACES[rng.integers(len(PACES))] if paced else 1.0
+    def speed_scale() -> float:
+        return SPEED_SCALES[rng.integers(len(SPEED_SCALES))] if on_route else 1.0
 
-    def any_of(rows: np.ndarray) -> Choice:
-        return (*rows[rng.integers(len(rows))].tolist(), pace(), 0.0)
+    def any_of(rows: np.ndarray) -> Phase:
+        return Phase(tuple(rows[rng.integers(len(rows))].tolist()), speed_scale())
 
-    def near(choice: Choice) -> Choice:
-        change = _STRIDE * (rng.normal() + rng.normal(size=len(choice) - 2) / 2)
-        changed = np.clip(choice[:-2] * np.exp(change), *span).tolist()
-        speed = choice[-2] if rng.random() < 0.5 else pace()
-        return (*sorted(changed, reverse=True), speed, choice[-1])
+    def near(phase: Phase) -> Phase:
+        change = _STRIDE * (rng.normal() + rng.normal(size=len(phase.gains)) / 2)
+        changed = np.clip(phase.gains * np.exp(change), *span).tolist()
+        speed = phase.speed_scale if rng.random() < 0.5 else speed_scale()
+        return Phase(tuple(sorted(changed, reverse=True)), speed, phase.detour)
 
     while len(now):
         best, kind = search.best, rng.integers(4)
@@ -49,7 +53,7 @@ def variations(
         if not best.safe and search.may_detour and rng.random() < 0.5:
             detour = rng.uniform(0.3, np.pi) * rng.choice([-1, 1]) % (2 * np.pi)
             seconds = rng.uniform(0.3, _LONGEST_DETOUR)
-            yield Schedule((*any_of(now)[:-1], detour), round(seconds / DT), any_of(gains))
+            yield Schedule(any_of(now)._replace(detour=detour), round(seconds / DT), any_of(gains))
             continue
         if rng.random() < (_NEARBY if best.safe and not best.stalled else 1 - _NEARBY):
             other, later, both = near(first), near(then), Schedule(near(first), kept or hold, then)
@@ -57,7 +61,7 @@ def variations(
             other, later = any_of(now), any_of(gains)
             both = Schedule(other, hold, later)
         yield (
-            Schedule(straight := (*other[:-1], 0.0), 0, straight),
+            Schedule(straight := other._replace(detour=0.0), 0, straight),
             Schedule(other, hold, then),
             Schedule(first, kept if kept and rng.random() < 0.5 else hold, later),
             both,

@@ -1,6 +1,6 @@
 """For `colcon test`: the package as installed. The full suite is in the repository's tests/."""
 
-from oacbf import SafetyFilter
+from oacbf_adapter.safety_filter import SafetyFilter
 
 
 def test_the_shipped_model_loads_and_chooses_gains():

@@ -1,7 +1,7 @@
 """Everything between a robot's driver and the controller, without ROS."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,12 @@ from oacbf_bridge.cover import Cover
 from oacbf_bridge.drive import Drive
 from oacbf_bridge.odometry import MOVING, Odometry, Reckoner, Twist
 from oacbf_bridge.options import BridgeOptions
-from oacbf_bridge.scan import Mount, Scan, lay_out
-from oacbf_controller.errors import InputError
-from oacbf_controller.robot import Robot
+from oacbf_bridge.sources.base import Source
+from oacbf_bridge.sources.laser import Laser
+from oacbf_bridge.sweep import lay_out
+from oacbf_controller.errors import InputError, unknown
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import Robot
 
 STOP = Twist()
 STILL = 1e-4  # m/s or rad/s below which a command is a stop
@@ -39,6 +42,9 @@ class Bridge:
         sources += [options.cmd_vel_in_topic] if options.mode == "filter" else []
         self._timeouts = dict.fromkeys(sources, options.source_timeout)
         self._timeouts["command"] = options.controller_timeout
+        self.sources: dict[str, Source] = {
+            options.scan_topic: Laser((options.obstacle_min_range, options.obstacle_max_range))
+        }
         self.reset()
 
     def reset(self) -> None:
@@ -55,6 +61,7 @@ class Bridge:
         self._forget_obstacles()
 
     def on_odometry(self, odometry: Odometry, now: float) -> None:
+        """Take the driver's pose and twist."""
         self._check_stamp(odometry.stamp, now)
         if offset := self.options.center_offset:
             odometry = odometry.ahead(offset)
@@ -63,22 +70,26 @@ class Bridge:
         if latest := self._reckoner.latest:
             self._heard[self.options.odom_topic] = latest.time
 
-    def on_scan(self, scan: Scan, mount: Mount, now: float) -> bool:
-        """Take a scan. False if it is out of date, or there is no odometry to place it with."""
-        scan.check()
-        self._check_stamp(scan.stamp, now)
-        if self._fault(self.options.odom_topic, now):
+    def on_reading(self, source: str, stamp: float, reading: Any, now: float) -> bool:
+        """Take a sensor's reading. False if it is out of date, or there is no odometry for it."""
+        if source not in self.sources:
+            raise unknown("source", source, self.sources)
+        seen = self.sources[source].observe(reading)
+        self._check_stamp(stamp, now)
+        if self._fault(self.options.odom_topic, now) or stamp < self._heard.get(
+            self._sensor, -math.inf
+        ):
             return False
-        if scan.stamp < self._heard.get(self._sensor, -math.inf):
-            return False
-        rays = np.arange(len(scan.ranges) if scan.time_increment > 0 else 1)
-        times = np.minimum(scan.stamp + scan.time_increment * rays, max(now, scan.stamp))
-        mount = mount._replace(x=mount.x - self.options.center_offset)
-        window = self.options.obstacle_min_range, self.options.obstacle_max_range
-        self._heard[self._sensor] = scan.stamp
+        self._heard[self._sensor] = stamp
         if self._fault(self._sensor, now):
             return False
-        self._cover.add(lay_out(scan, *self._reckoner.poses(times), mount, window))
+        seen = seen._replace(points=np.reshape(seen.points, (-1, 2)), free=np.asarray(seen.free))
+        rays = np.arange(len(seen.free) if seen.ray_period > 0 else 1)
+        position, heading = self._reckoner.poses(
+            np.minimum(stamp + seen.ray_period * rays, max(now, stamp))
+        )
+        position = position - self.options.center_offset * np.exp(1j * heading)
+        self._cover.add(lay_out(seen, stamp, position, heading))
         return True
 
     def on_obstacles(self, stamp: float, now: float) -> None:
@@ -93,8 +104,8 @@ class Bridge:
         self._check_stamp(stamp, now)
         self.desired, self._heard[self.options.cmd_vel_in_topic] = twist, stamp
 
-    def obstacles(self, time: float) -> np.ndarray:
-        """The discs (M, 5) that go with the state of a tick at `time`."""
+    def obstacles(self, time: float) -> Obstacles:
+        """The discs that go with the state of a tick at `time`."""
         return self._cover.discs(time + self.options.command_delay)
 
     def tick(self, now: float) -> Tick:
@@ -140,9 +151,9 @@ class Bridge:
         """Whether to stand still: having stopped already, or as slow as a car's model can go."""
         if status == "braking" and self._stopped_at is not None:
             return True
-        least = self.drive.least_speed
-        released = self.options.mode == "filter" and self.desired.x < least / 2
-        return bool(least) and twist.x < 1.05 * least and (status != "ok" or released)
+        floor = self.drive.min_speed
+        released = self.options.mode == "filter" and self.desired.x < floor / 2
+        return bool(floor) and twist.x < 1.05 * floor and (status != "ok" or released)
 
     def _send(self, twist: Twist, now: float) -> Twist | None:
         """The twist, or None once a wheeled robot has been told to stop for long enough."""

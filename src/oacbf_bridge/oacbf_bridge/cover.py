@@ -8,7 +8,8 @@ diagonal, and a still surface gives nearly the same discs from one scan to the n
 import numpy as np
 
 from oacbf_bridge.motion import MotionEstimator
-from oacbf_bridge.scan import Sweep
+from oacbf_bridge.sweep import Sweep
+from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
 
 # In cells. A lone return's disc starts at nearly its final size, because a disc that grew as the
 # robot came near would break a barrier that was only just holding.
@@ -35,13 +36,10 @@ def _boxes(points: np.ndarray, stamp: float) -> np.ndarray:
     return np.column_stack([-x, -y, x, y, np.full(len(points), stamp)])
 
 
-def _discs(boxes: np.ndarray, cell: float, velocity: complex = 0j) -> np.ndarray:
-    discs = np.empty((len(boxes), 5))
-    discs[:, :2] = (boxes[:, 2:4] - boxes[:, :2]) / 2
+def _discs(boxes: np.ndarray, cell: float, velocity: complex = 0j) -> Obstacles:
     diagonal = np.hypot(boxes[:, 2] + boxes[:, 0], boxes[:, 3] + boxes[:, 1])
-    discs[:, 2] = np.maximum(diagonal / 2 + 1e-6, LEAST_RADIUS * cell)
-    discs[:, 3:] = velocity.real, velocity.imag
-    return discs
+    radii = np.maximum(diagonal / 2 + 1e-6, LEAST_RADIUS * cell)
+    return Obstacles.of((boxes[:, 2:4] - boxes[:, :2]) / 2, radii, (velocity.real, velocity.imag))
 
 
 class Cover:
@@ -51,8 +49,8 @@ class Cover:
         self._cell, self._memory = cell, memory
         self._motion = MotionEstimator() if track_motion else None
         self._boxes = np.empty((0, 5))
-        self._still = np.empty((0, 5))
-        self._movers = np.empty((0, 6))  # a disc as it was last seen, and when that was
+        self._still = self._movers = NO_OBSTACLES  # the latter as they were last seen
+        self._seen_at = np.zeros(0)
 
     def add(self, sweep: Sweep) -> None:
         """Cover the scan's returns, and forget what it sees through or what has grown old."""
@@ -60,8 +58,8 @@ class Cover:
         velocities = self._motion.velocities(sweep) if self._motion else np.zeros(len(points))
         moving = velocities != 0
 
-        depth = sweep.depth(self._still[:, 0] + 1j * self._still[:, 1])
-        beside = np.abs(depth) <= self._still[:, 2] + SLACK
+        depth = sweep.depth(self._still.centers @ [1, 1j])
+        beside = np.abs(depth) <= self._still.radii + SLACK
         gone = (depth > -BURIED) & ~beside
         kept = self._boxes[~gone & (sweep.stamp - self._boxes[:, 4] < self._memory)]
         fresh = _boxes(points[~moving], sweep.stamp)
@@ -69,22 +67,18 @@ class Cover:
         self._still = _discs(self._boxes, self._cell)
 
         if len(self._movers) or moving.any():
-            old = self._movers_at(sweep.stamp)
-            in_view = sweep.depth(old[:, 0] + 1j * old[:, 1]) > -2 * BURIED
-            recent = sweep.stamp - self._movers[:, 5] < min(MOVER_MEMORY, self._memory)
-            groups = [self._movers[recent & ~in_view]]
+            in_view = sweep.depth(self._movers_at(sweep.stamp).centers @ [1, 1j]) > -2 * BURIED
+            hidden = (sweep.stamp - self._seen_at < min(MOVER_MEMORY, self._memory)) & ~in_view
+            self._movers = self._movers[hidden]
             for velocity in np.unique(velocities[moving]):
                 boxes = _merge(_boxes(points[velocities == velocity], sweep.stamp), self._cell)
-                groups.append(np.column_stack([_discs(boxes, self._cell, velocity), boxes[:, 4]]))
-            self._movers = np.concatenate(groups)
+                self._movers += _discs(boxes, self._cell, velocity)
+            new = len(self._movers) - hidden.sum()
+            self._seen_at = np.append(self._seen_at[hidden], np.full(new, sweep.stamp))
 
-    def discs(self, time: float) -> np.ndarray:
-        """The obstacles (M, 5) where they will be at `time`."""
-        if not len(self._movers):
-            return self._still
-        return np.concatenate([self._still, self._movers_at(time)])
+    def discs(self, time: float) -> Obstacles:
+        """The obstacles where they will be at `time`, s."""
+        return self._still + self._movers_at(time)
 
-    def _movers_at(self, time: float) -> np.ndarray:
-        discs = self._movers[:, :5].copy()
-        discs[:, :2] += discs[:, 3:] * np.minimum(time - self._movers[:, 5:], 2 * MOVER_MEMORY)
-        return discs
+    def _movers_at(self, time: float) -> Obstacles:
+        return self._movers.after(np.minimum(time - self._seen_at, 2 * MOVER_MEMORY)[:, None])

@@ -2,32 +2,17 @@
 
 import cmath
 import math
-from collections.abc import Callable
+from functools import partial
 
 import casadi as ca
 import numpy as np
 
 from oacbf_bridge.odometry import Motion, Twist
 from oacbf_controller.errors import InputError
-from oacbf_controller.robot import DT, Robot, clip
+from oacbf_controller.robots.base import DT, Robot, clip
+from oacbf_controller.solver.interpreted.calls import Calls
 
 SLIP = 0.25  # s of full acceleration by which the model's velocity may leave the measured one
-
-
-def _numeric(first: ca.SX, second: ca.SX, result: ca.SX) -> Callable[..., np.ndarray]:
-    """An expression of two columns as a NumPy function, without CasADi's slow conversions."""
-    buffer, evaluate = ca.Function("drive", [first, second], [ca.densify(result)]).buffer()
-    one, two, out = (np.zeros(column.numel()) for column in (first, second, result))
-    buffer.set_arg(0, one.data)
-    buffer.set_arg(1, two.data)
-    buffer.set_res(0, out.data)
-
-    def call(a: np.ndarray, b: np.ndarray, _keep_alive: object = buffer) -> np.ndarray:
-        one[:], two[:] = a, b
-        evaluate()
-        return out.copy()
-
-    return call
 
 
 class Drive:
@@ -51,7 +36,7 @@ class Drive:
         self._heading = robot.states.index(robot.heading) if robot.heading else None
         names = [f"v{axis}" for axis in robot.position] if self.holonomic else ["v"]
         self._speeds = [robot.states.index(name) for name in names if name in robot.states]
-        self.least_speed = max(robot.limits.get("v", (0.0, 0.0))[0], 0.0)
+        self.min_speed = max(robot.limits.get("v", (0.0, 0.0))[0], 0.0)
 
         x, u = ca.SX.sym("x", len(robot.states)), ca.SX.sym("u", len(robot.inputs))
         velocity = ca.SX.sym("velocity", self._axes if self.holonomic else 2)
@@ -59,10 +44,14 @@ class Drive:
         if law is None:
             raise InputError(f"system: {robot.name} sets `drive`, so it needs the method `track`")
         low, high = robot.input_min, robot.input_max
-        self.step = _numeric(x, u, robot.predict(x, clip(u, low, high)))
-        """(state, input) -> the state one period later."""
-        self.track = _numeric(x, velocity, clip(ca.vertcat(*law), low, high))
-        """(state, velocity) -> the input with which a driver follows that velocity."""
+        laws = {
+            "step": ca.Function("step", [x, u], [ca.densify(robot.predict(x, clip(u, low, high)))]),
+            "track": ca.Function(
+                "track", [x, velocity], [ca.densify(clip(ca.vertcat(*law), low, high))]
+            ),
+        }
+        self.step, self.track = (partial(Calls(laws).one, name) for name in laws)
+        """(state, input) -> the state a period later; (state, velocity) -> a driver's input."""
         self.acceleration = self._hardest_acceleration()
 
     def state(self, motion: Motion, model: np.ndarray | None) -> np.ndarray:
@@ -74,8 +63,8 @@ class Drive:
         slip = 0.0 if model is None else SLIP * self.acceleration
         for index, measured in zip(self._speeds, motion.twist, strict=False):
             x[index] = min(max(x[index], measured - slip), measured + slip)
-            if self.least_speed:
-                x[index] = max(x[index], self.least_speed)
+            if self.min_speed:
+                x[index] = max(x[index], self.min_speed)
         return x
 
     def twist(self, before: np.ndarray, after: np.ndarray) -> Twist:

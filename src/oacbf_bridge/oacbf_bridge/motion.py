@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oacbf_bridge.scan import Sweep
+from oacbf_bridge.sweep import Sweep
 
 BASELINE = (0.15, 0.65)  # s: age of the earlier scan; the oldest in this range is used
 EMPTY = 0.1  # m that a ray must pass beyond a point to prove its place empty

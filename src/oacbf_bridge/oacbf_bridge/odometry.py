@@ -152,9 +152,9 @@ class Reckoner:
         return np.interp(times, when, position), np.interp(times, when, heading)
 
     def _towards(self, motion: Motion, end: float, wanted: Twist) -> Twist:
-        most, now = self._acceleration * (end - motion.time), motion.twist
-        x = now.x + min(max(wanted.x - now.x, -most), most)
-        y = now.y + min(max(wanted.y - now.y, -most), most) if self._holonomic else wanted.y
+        change, now = self._acceleration * (end - motion.time), motion.twist
+        x = now.x + min(max(wanted.x - now.x, -change), change)
+        y = now.y + min(max(wanted.y - now.y, -change), change) if self._holonomic else wanted.y
         return Twist(x, y, wanted.z, wanted.yaw_rate)
 
     def _advance(self, motion: Motion, end: float, twist: Twist) -> Motion:

@@ -1,8 +1,10 @@
 """The bridge's parameters. Names are Nav2's wherever the meaning is the same."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from oacbf_controller.config.settings import any_case
 
 
 class BridgeOptions(BaseModel):
@@ -68,10 +70,7 @@ class BridgeOptions(BaseModel):
     )
     track_motion: bool = Field(default=True, description="Estimate the velocity of what moves")
 
-    @field_validator("mode", "obstacle_source", mode="before")
-    @classmethod
-    def _any_case(cls, value: Any) -> Any:
-        return value.strip().lower() if isinstance(value, str) else value
+    _any_case = field_validator("mode", "obstacle_source", mode="before")(any_case)
 
     @model_validator(mode="after")
     def _consistent(self) -> "BridgeOptions":

@@ -3,4 +3,5 @@
 Internal: the supported Python interface is the `oacbf` module.
 """
 
+VERSION = "0.2.0"
 __all__: list[str] = []

@@ -9,10 +9,9 @@ import numpy as np
 
 from oacbf_bridge.drive import Drive
 from oacbf_bridge.odometry import Odometry, Twist
-from oacbf_bridge.scan import Mount, Scan
-from oacbf_controller.obstacles import moved
-from oacbf_controller.robot import DT, Robot
-from oacbf_controller.route.maps import load_map
+from oacbf_bridge.sources.laser import Mount, Scan
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import DT, Robot
 from oacbf_sim.driver_options import DriverOptions
 from oacbf_sim.lidar import cast
 from oacbf_sim.scene import Scene
@@ -45,12 +44,12 @@ class Driver:
 
     def __init__(self, scene: Scene, robot: Robot, options: DriverOptions) -> None:
         self.robot, self.options, self._drive = robot, options, Drive(robot)
-        if self._drive.least_speed:  # the model of a car cannot stand still, but a car can
+        if self._drive.min_speed:  # the model of a car cannot stand still, but a car can
             car = copy(robot)
             car.limits = {**robot.limits, "v": (0.0, robot.limits["v"][1])}
             self._drive = Drive(car)
         self.state = scene.start_state(robot)
-        self.map = load_map(scene.map) if scene.map else None
+        self.map = scene.grid
         self.mount = Mount(*options.laser_pose)
         self.steps, self.clearance = 0, math.inf
         self._obstacles = scene.obstacles
@@ -66,12 +65,13 @@ class Driver:
 
     @property
     def time(self) -> float:
+        """Since the start, s."""
         return self.steps * DT
 
     @property
-    def obstacles(self) -> np.ndarray:
+    def obstacles(self) -> Obstacles:
         """The scene's discs where they are now."""
-        return moved(self._obstacles, self.time)
+        return self._obstacles.after(self.time)
 
     def sense(self) -> tuple[Odometry | None, Scan | None]:
         """The messages that reach the bridge in this period."""
@@ -90,6 +90,7 @@ class Driver:
         return self._odometry.take(self.steps), self._scans.take(self.steps)
 
     def command(self, twist: Twist) -> None:
+        """Send the driver a velocity."""
         self._commands.put(self.steps, twist)
 
     def advance(self) -> np.ndarray:
@@ -121,17 +122,24 @@ class Driver:
         ranges += self._rng.normal(0, options.noise, options.rays)
         ranges[ranges < options.range_min] = -np.inf
         ranges[ranges > options.range_max] = np.inf
-        return Scan(self.time, ranges, -view / 2, step, options.range_min, options.range_max)
+        return Scan(
+            self.time,
+            ranges,
+            -view / 2,
+            step,
+            options.range_min,
+            options.range_max,
+            0.0,
+            self.mount,
+        )
 
     def _clearance(self, start: np.ndarray, end: np.ndarray) -> float:
         """The least gap to anything over the period that begins now."""
         path = start + CHECKS * (end - start)
-        discs = self.obstacles
-        gaps = np.hypot(discs[:, 0] - start[0], discs[:, 1] - start[1]) - discs[:, 2]
-        discs = discs[gaps <= gaps.min(initial=np.inf) + 1.0]
-        dx = discs[:, 0] + CHECKS * DT * discs[:, 3] - path[:, :1]
-        dy = discs[:, 1] + CHECKS * DT * discs[:, 4] - path[:, 1:]
-        gap = (np.hypot(dx, dy) - discs[:, 2]).min(initial=np.inf)
+        gaps = self.obstacles.gaps(start)
+        near = self.obstacles[gaps <= gaps.min(initial=np.inf) + 1.0]
+        offsets = near.centers + CHECKS[:, None] * DT * near.velocities - path[:, None]
+        gap = (np.linalg.norm(offsets, axis=2) - near.radii).min(initial=np.inf)
         if self.map:
             gap = min(gap, self.map.distance(path).min())
         return float(gap) - self.robot.radius

@@ -1,20 +1,13 @@
 """The simulated driver's parameters, and reading them and the bridge's from a parameter file."""
 
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
 from oacbf_bridge.options import BridgeOptions
-from oacbf_controller.errors import explain
-from oacbf_controller.parameters import read_parameters
-from oacbf_controller.robot import DT
-from oacbf_controller.settings import Settings
-from oacbf_controller.share import share_path
-
-Model = TypeVar("Model", bound=BaseModel)
-
-_OF_THE_NODE = ("use_sim_time", "qos_overrides", "scene", "real_time_factor")
+from oacbf_controller.config.parameters import read_section
+from oacbf_controller.robots.base import DT
 
 
 class DriverOptions(BaseModel):
@@ -41,27 +34,6 @@ class DriverOptions(BaseModel):
     laser_pose: tuple[float, float, float] = Field(
         default=(0.0, 0.0, 0.0), description="x, y and yaw of the laser in the robot's frame"
     )
-
-
-def named_file(params: str | Path) -> Path:
-    """A parameter file by its path, or one that ships by its name, such as `turtlebot3`."""
-    path = Path(params).expanduser()
-    shipped = share_path("config", f"{path.name}.yaml") if str(params).isidentifier() else path
-    return shipped if shipped.is_file() and not path.is_file() else path
-
-
-def read_section(kind: type[Model], file: Path | None, node: str, **flags: Any) -> Model:
-    """A node's own options from a parameter file, with every flag that is not None on top."""
-    values = read_parameters(file, node) if file else {}
-    others = (*Settings.model_fields, *_OF_THE_NODE)
-    values = {key: value for key, value in values.items() if key not in others}
-    flagged = values | {key: value for key, value in flags.items() if value is not None}
-    for source, given in ((f"{file}: {node}", values), ("command line", flagged)):
-        try:
-            options = kind.model_validate(given)
-        except ValidationError as error:
-            raise explain(error, source, kind.model_fields) from None
-    return options
 
 
 def matching_options(bridge: BridgeOptions, file: Path | None, **flags: Any) -> DriverOptions:

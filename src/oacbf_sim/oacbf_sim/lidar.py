@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from oacbf_controller.geometry.obstacles import Obstacles
+
 
 def cast(
-    discs: np.ndarray, origin: np.ndarray, first: float, step: float, count: int, reach: float
+    discs: Obstacles, origin: np.ndarray, first: float, step: float, count: int, reach: float
 ) -> np.ndarray:
     """The distance to the nearest disc along `count` rays at `first + k step`; Inf beyond `reach`.
 
@@ -12,7 +14,7 @@ def cast(
     the number of hits and not with rays times discs.
     """
     ranges = np.full(count, np.inf)
-    dx, dy, radius = discs[:, 0] - origin[0], discs[:, 1] - origin[1], discs[:, 2]
+    (dx, dy), radius = (discs.centers - origin).T, discs.radii
     distance = np.hypot(dx, dy)
     if (distance <= radius).any():
         return np.zeros(count)

@@ -7,7 +7,8 @@ import numpy as np
 
 from oacbf_bridge.odometry import Twist
 from oacbf_controller.errors import unknown
-from oacbf_controller.robot import DT, Robot
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import DT, Robot
 from oacbf_sim.scene import Scene
 
 OPERATORS = ("straight", "random")
@@ -52,8 +53,8 @@ def make_room(robot: Robot, seed: int) -> Scene:
     return Scene(
         name=f"{robot.name}-room-{seed}",
         system=robot.name,
-        start=dict(robot.suite_start),
+        start=dict(robot.baselines.suite_start),
         waypoints=np.zeros((1, len(robot.position))),
-        obstacles=np.column_stack([centres.real, centres.imag, radii, np.zeros((len(radii), 2))]),
+        obstacles=Obstacles.of(np.column_stack([centres.real, centres.imag]), radii),
         time_limit=ROOM_SECONDS,
     )

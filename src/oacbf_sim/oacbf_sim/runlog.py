@@ -1,51 +1,112 @@
-"""A finished run, and its log."""
+"""A run, how it is judged, and its log."""
 
 import csv
 import io
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from oacbf_controller.files import write_atomically
-from oacbf_controller.robot import DT, Robot
+from oacbf_controller.config.files import write_atomically
+from oacbf_controller.robots.base import DT, Robot
+from oacbf_controller.solver.controller import Command
 from oacbf_sim.scene import Scene
 
 FAILURES = ("collision", "infeasible")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Run:
-    """`states` has k + 1 rows; `inputs`, `gains`, `statuses` and `control_us` have k."""
+    """A trip as it is recorded: one more state in `path` than `commands` and `seconds` have."""
 
     scene: Scene
     robot: Robot
     method: str
-    outcome: str
-    states: np.ndarray
-    inputs: np.ndarray
-    gains: np.ndarray
-    statuses: list[str]
-    control_us: np.ndarray
-    clearance: float
-    notice: str | None = None
+    path: list[np.ndarray]
+    commands: list[Command] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
+    """What the controller took over each command."""
+    clearance: float = math.inf
+    outcome: str = ""
     why: str | None = None
+    notice: str | None = None
+    passed: int = 0
+    """How many waypoints the robot has passed."""
+
+    def record(self, x: np.ndarray, command: Command, seconds: float, gap: float) -> None:
+        """Notes a command, the state that it led to, and the least clearance on the way, m."""
+        self.path.append(x)
+        self.commands.append(command)
+        self.seconds.append(seconds)
+        self.clearance = min(self.clearance, gap)
+        points, tolerance = self.scene.waypoints, self.robot.goal_tolerance
+        while (
+            not self.arrived and math.dist(x[: points.shape[1]], points[self.passed]) <= tolerance
+        ):
+            self.passed += 1
+
+    def judge(self, navigation: str = "driving", strict: bool = True) -> None:
+        """Sets `outcome` if the last step ends the trip, given the navigator's status.
+
+        A step that is not ok ends a `strict` trip. Braking for want of a route is no failure.
+        """
+        self.why = navigation if navigation in ("no route", "blocked") else None
+        waits = navigation == "no route"
+        hopeless = strict and waits and not self.scene.obstacles.velocities.any()
+        if self.clearance < 0:
+            self.outcome = "collision"
+        elif strict and self.commands[-1].status != "ok" and not waits:
+            self.outcome, self.why = "infeasible", None
+        elif self.arrived:
+            self.outcome, self.why = "reached", None
+        elif hopeless or len(self.commands) >= int(self.scene.time_limit / DT + 1e-6):
+            self.outcome = "timeout"
+
+    @property
+    def ended(self) -> bool:
+        """Whether there is an outcome."""
+        return bool(self.outcome)
+
+    @property
+    def arrived(self) -> bool:
+        """Whether the robot has passed every waypoint in turn."""
+        return self.passed == len(self.scene.waypoints)
+
+    @property
+    def states(self) -> np.ndarray:
+        """(k + 1, n)"""
+        return np.array(self.path)
+
+    @property
+    def inputs(self) -> np.ndarray:
+        """(k, m)"""
+        return np.array([command.input for command in self.commands])
+
+    @property
+    def gains(self) -> np.ndarray:
+        """(k, gains)"""
+        return np.array([command.gains for command in self.commands])
+
+    @property
+    def statuses(self) -> list[str]:
+        """Of each command."""
+        return [command.status for command in self.commands]
 
     @property
     def times(self) -> np.ndarray:
         """The time of each state, s."""
-        return DT * np.arange(len(self.states))
+        return DT * np.arange(len(self.path))
 
     @property
     def time(self) -> float:
         """How long the run took, s."""
-        return round(DT * len(self.inputs), 6)
+        return round(DT * len(self.commands), 6)
 
     def summary(self) -> dict[str, Any]:
         """Plain values for JSON. With nothing to hit, the clearance is None."""
-        timed = len(self.control_us) > 0
+        timed = [seconds for seconds in self.seconds if seconds]
         return {
             "scene": self.scene.name,
             "system": self.robot.name,
@@ -53,7 +114,7 @@ class Run:
             "outcome": self.outcome,
             "time": self.time,
             "min_clearance": round(self.clearance, 4) if math.isfinite(self.clearance) else None,
-            "control_us": round(float(np.median(self.control_us)), 1) if timed else None,
+            "control_us": round(1e6 * float(np.median(timed)), 1) if timed else None,
             **({"why": self.why} if self.why else {}),
         }
 

@@ -1,6 +1,7 @@
 """Scenes: a robot, where it starts, where it must go and what is in the way."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,12 +15,14 @@ from pydantic import (
     model_validator,
 )
 
+from oacbf_controller.config.files import lower_keys, read_yaml, write_atomically
+from oacbf_controller.config.parameters import default_settings, locate
+from oacbf_controller.config.settings import OF_THE_RUN, Settings
 from oacbf_controller.errors import InputError, explain, unknown
-from oacbf_controller.files import lower_keys, read_yaml, write_atomically
-from oacbf_controller.parameters import default_settings, locate_system
-from oacbf_controller.robot import Robot
-from oacbf_controller.settings import Settings
-from oacbf_controller.systems import SYSTEMS
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import Robot
+from oacbf_controller.robots.loading import SYSTEMS
+from oacbf_controller.route.maps import Map, load_map
 
 BUILT_IN = Path(__file__).parent / "scenes"
 SUFFIXES = (".yaml", ".yml", ".json")
@@ -28,19 +31,18 @@ MAX_WAYPOINTS = 10_000
 MAX_TIME_LIMIT = 86_400.0
 MAX_MAGNITUDE = 1e8
 
-_OF_THE_RUN = {"system", "method", "alpha", "model", "solver", "route"}
-_OVERRIDES = [name for name in Settings.model_fields if name not in _OF_THE_RUN]
+_OVERRIDES = [name for name in Settings.model_fields if name not in OF_THE_RUN]
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """One task for one robot. Obstacles are rows of x, y, radius, vx, vy at time 0."""
+    """One task for one robot. The obstacles are as at time 0."""
 
     name: str
     system: str
     start: dict[str, float]
     waypoints: np.ndarray
-    obstacles: np.ndarray
+    obstacles: Obstacles
     time_limit: float = 100.0
     goal_tolerance: float | None = None
     robot: dict[str, Any] = field(default_factory=dict)
@@ -52,6 +54,12 @@ class Scene:
     def source(self) -> str:
         """What to call the scene in a message."""
         return str(self.path or self.name)
+
+    @property
+    def grid(self) -> Map | None:
+        """The map's cells, if there is a map."""
+        file = self.map
+        return _grid(file, file.is_file() and file.stat().st_mtime_ns) if file else None
 
     def settings(self, base: Settings | None = None) -> Settings:
         """`base`, or else the system's defaults, with everything that the scene sets."""
@@ -71,12 +79,14 @@ class Scene:
         try:
             state = self._state(robot)
             self._check_waypoints(robot)
-            gaps = self._gaps(state) - robot.radius
+            gaps = self.obstacles.gaps(state) - robot.radius
             if gaps.size and gaps.min() < 0:
                 raise InputError(
                     f"start: the robot (radius {robot.radius:g} m) starts inside "
                     f"{self._obstacle(gaps)}; move it {-gaps.min():.3g} m further away"
                 )
+            if self.grid and self.grid.distance(state[:2]) < robot.radius:
+                raise InputError("start: it is inside a wall of the map; move it")
             if robot.ground is not None and state[1] < robot.ground:
                 raise InputError(f"start: {robot.states[1]} is below the ground; raise it")
         except InputError as error:
@@ -99,25 +109,32 @@ class Scene:
                 f"waypoints: each must be [{', '.join(robot.position)}] for {robot.name}, "
                 f"got {self.waypoints.shape[1]} numbers"
             )
-        fixed = ~self.obstacles[:, 3:].any(axis=1)
+        fixed = self.obstacles.speeds == 0
         reach = max(robot.radius - robot.goal_tolerance, 0.0)
         for index, point in enumerate(self.waypoints):
-            gaps = np.where(fixed, self._gaps(point), np.inf)
+            gaps = np.where(fixed, self.obstacles.gaps(point), np.inf)
             if gaps.size and gaps.min() < reach:
                 where = "is inside" if gaps.min() < 0 else "leaves the robot no room beside"
                 raise InputError(
                     f"waypoints.{index}: the goal {where} {self._obstacle(gaps)}; move it clear"
                 )
+            if self.grid and self.grid.distance(point[:2]) <= 0:
+                raise InputError(
+                    f"waypoints.{index}: the goal is inside a wall or an unknown part of the map; "
+                    "move it clear"
+                )
             if robot.ground is not None and point[1] < robot.ground:
                 raise InputError(f"waypoints.{index}: the goal is below the ground; raise it")
 
-    def _gaps(self, point: np.ndarray) -> np.ndarray:
-        return np.hypot(*(self.obstacles[:, :2] - point[:2]).T) - self.obstacles[:, 2]
-
     def _obstacle(self, gaps: np.ndarray) -> str:
         index = int(gaps.argmin())
-        x, y = self.obstacles[index, :2]
+        x, y = self.obstacles.centers[index]
         return f"the obstacle at ({x:.10g}, {y:.10g}) (obstacles.{index})"
+
+
+@lru_cache(maxsize=2)
+def _grid(path: Path, _version: int) -> Map:
+    return load_map(path)
 
 
 def _not_a_word(value: Any) -> Any:
@@ -193,7 +210,7 @@ def load_scene(path_or_system: str | Path) -> Scene:
         file = _SceneFile.model_validate(document)
     except ValidationError as error:
         raise explain(error, str(path)) from None
-    system = locate_system(file.system, path.parent)
+    system = locate(file.system, path.parent)
     if system not in SYSTEMS and not Path(system).is_absolute():
         raise InputError(f"{path}: {unknown('system', file.system, SYSTEMS)}, or a .py file")
     if len({len(point) for point in file.waypoints}) > 1:
@@ -206,7 +223,7 @@ def load_scene(path_or_system: str | Path) -> Scene:
         system=system,
         start=file.start,
         waypoints=np.array(file.waypoints),
-        obstacles=np.reshape([(*o.center, o.radius, *o.velocity) for o in file.obstacles], (-1, 5)),
+        obstacles=Obstacles.checked([(*o.center, o.radius, *o.velocity) for o in file.obstacles]),
         time_limit=file.time_limit,
         goal_tolerance=file.goal_tolerance,
         robot=file.robot,
@@ -236,7 +253,7 @@ def save_scene(scene: Scene, path: Path, comment: str = "") -> None:
     """Write a file that `load_scene` reads back with the same numbers."""
     obstacles = [
         {"center": [x, y], "radius": radius, **({"velocity": velocity} if any(velocity) else {})}
-        for x, y, radius, *velocity in scene.obstacles.tolist()
+        for x, y, radius, *velocity in scene.obstacles.rows.tolist()
     ]
     document = {
         "system": scene.system,

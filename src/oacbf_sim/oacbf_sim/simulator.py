@@ -1,70 +1,60 @@
-"""Run a scene in this process, with the same controller and adapter as the nodes."""
+"""Run a scene in this process, with the same loop as the library and the nodes."""
 
+import math
 from functools import lru_cache
 
-import numpy as np
-
-from oacbf_adapter.methods import make_adapter, make_controller
-from oacbf_controller.controller import Controller, Rollout
-from oacbf_controller.errors import InputError
-from oacbf_controller.obstacles import moved
-from oacbf_controller.robot import DT, Robot
-from oacbf_controller.settings import Settings
-from oacbf_controller.systems import load_robot
-from oacbf_controller.task import Task
-from oacbf_sim.runlog import FAILURES, Run
+from oacbf_adapter.loop import Loop
+from oacbf_adapter.methods import make_controller
+from oacbf_controller.config.settings import Settings
+from oacbf_controller.robots.base import DT, Robot
+from oacbf_controller.robots.loading import load_robot
+from oacbf_controller.solver.controller import Command, Controller
+from oacbf_sim.runlog import Run
 from oacbf_sim.scene import Scene
 
-_STEPS_BETWEEN_ROUTE_CHECKS = 5
+_WALL_REACH = 1.0  # m beyond the robot within which all of a map's walls count for its clearance
 
 
-def simulate(scene: Scene, settings: Settings | None = None) -> Run:
+class Simulation:
+    """The true robot in its scene, and the record of its trip. `controller` lends its plant."""
+
+    def __init__(self, scene: Scene, controller: Controller, method: str) -> None:
+        self.x, self.obstacles, self.steps = scene.start_state(controller.robot), scene.obstacles, 0
+        self.run = Run(scene, controller.robot, method, [self.x])
+        self.gap = math.inf
+        """The least clearance over the last period, m."""
+        self._grid = scene.grid
+        self._plant, self._moving = controller.engine, scene.obstacles.velocities.any()
+
+    def advance(self, command: Command, seconds: float) -> None:
+        """Applies a command that took `seconds` to compute. Only a trip under way is recorded."""
+        run, obstacles = self.run, self.obstacles
+        if self._grid:
+            obstacles += self._grid.near(self.x, run.robot.radius + _WALL_REACH)
+        self.x, self.gap = self._plant.advance(self.x, command.input, obstacles)
+        self.steps += 1
+        if self._moving:
+            self.obstacles = run.scene.obstacles.after(self.steps * DT)
+        if not run.ended:
+            run.record(self.x, command, seconds, self.gap)
+
+
+def simulate(scene: Scene, settings: Settings | None = None, loop: Loop | None = None) -> Run:
     """Drive until the robot arrives, fails or runs out of time.
 
     `settings` come from `scene.settings`, with any changes on top.
     """
     settings = settings or scene.settings()
-    controller = controller_for(settings)
-    controller.reset()
-    adapter = make_adapter(settings, controller)
-    robot = controller.robot
-    start = scene.start_state(robot)
-    guide = (_Guided if settings.route or scene.map else _Direct)(scene, robot, settings)
-
-    x, memory, obstacles = start, controller.memory, scene.obstacles
-    limit = int(scene.time_limit / DT + 1e-6)
-    pieces: list[Rollout] = []
-    task: Task | None = None
-    step, update_at, outcome = 0, 0, None
-    while outcome is None and step < limit:
-        previous, (task, seen) = task, guide.look(x, obstacles, step * DT)
-        if step >= update_at or task is not previous:
-            schedule, update_at = (
-                adapter.update(x, seen, task, memory).schedule,
-                step + adapter.period,
-            )
-        else:
-            schedule = None
-        steps = min(update_at - step, limit - step, guide.period)
-        pieces.append(piece := controller.rollout(x, seen, task, steps, schedule, memory))
-        step += len(piece.inputs)
-        x, memory, obstacles = piece.states[-1], piece.memory, guide.advance(piece, step * DT)
-        outcome = piece.outcome if piece.outcome in FAILURES else guide.outcome(piece)
-
-    return Run(
-        scene=scene,
-        robot=robot,
-        method=settings.method,
-        outcome=outcome or "timeout",
-        states=np.vstack([start, *(piece.states[1:] for piece in pieces)]),
-        inputs=np.vstack([piece.inputs for piece in pieces]),
-        gains=np.vstack([piece.gains for piece in pieces]),
-        statuses=[status for piece in pieces for status in piece.statuses],
-        control_us=np.concatenate([piece.control_us for piece in pieces]),
-        clearance=float(min(piece.clearance for piece in pieces)),
-        notice=adapter.notice,
-        why=guide.why if outcome in (None, "timeout") else None,
-    )
+    loop = loop or Loop(settings, scene.grid, controller=controller_for(settings))
+    world = Simulation(scene, loop.controller, settings.method)
+    run, navigator = world.run, loop.navigator
+    navigator.go_to(scene.waypoints)
+    while not run.ended:
+        command = loop.step(world.x, world.obstacles, world.steps * DT)
+        world.advance(command, loop.seconds)
+        run.judge(navigator.status)
+    run.notice = loop.adapter.notice
+    return run
 
 
 def controller_for(settings: Settings) -> Controller:
@@ -85,70 +75,3 @@ def _robot(settings: str) -> Robot:
 @lru_cache(maxsize=64)
 def _controller(settings: str) -> Controller:
     return make_controller(Settings.model_validate_json(settings))
-
-
-class _Direct:
-    """The controller aims straight at each waypoint in turn."""
-
-    period = 2**30
-    why: str | None = None
-
-    def __init__(self, scene: Scene, robot: Robot, settings: Settings) -> None:
-        self._task = Task.waypoints(scene.waypoints, robot.goal_tolerance)
-
-    def look(self, x: np.ndarray, obstacles: np.ndarray, now: float) -> tuple[Task, np.ndarray]:
-        """The task, and the obstacles that the controller must know of."""
-        return self._task, obstacles
-
-    def advance(self, piece: Rollout, now: float) -> np.ndarray:
-        """The scene's own obstacles after a piece of the run."""
-        return piece.obstacles
-
-    def outcome(self, piece: Rollout) -> str | None:
-        """How the run ends after a piece with no failure, or None if it goes on."""
-        return "reached" if piece.outcome == "reached" else None
-
-
-class _Guided(_Direct):
-    """A navigator plans the route and adds the map's walls to the obstacles."""
-
-    period = _STEPS_BETWEEN_ROUTE_CHECKS
-
-    def __init__(self, scene: Scene, robot: Robot, settings: Settings) -> None:
-        # Imported here because SciPy's graph search would slow every start-up.
-        from oacbf_controller.route.maps import load_map
-        from oacbf_controller.route.navigator import Navigator
-
-        self._scene, self._robot = scene, robot
-        grid = load_map(scene.map) if scene.map else None
-        if grid is not None:
-            if grid.distance(scene.start_state(robot)[:2]) < robot.radius:
-                raise InputError(f"{scene.source}: start: it is inside a wall of the map; move it")
-            for index in np.flatnonzero(grid.distance(scene.waypoints[:, :2]) <= 0):
-                raise InputError(
-                    f"{scene.source}: waypoints.{index}: the goal is inside a wall or an unknown "
-                    "part of the map; move it clear"
-                )
-        self._navigator = Navigator(robot, bool(settings.route), grid)
-        self._navigator.go_to(scene.waypoints)
-        self._wait: Task | None = None
-
-    def look(self, x: np.ndarray, obstacles: np.ndarray, now: float) -> tuple[Task, np.ndarray]:
-        task = self._navigator.task(x, obstacles, now)
-        status = self._navigator.status
-        self.why = status if status in ("no route", "blocked") else None
-        if task is None:
-            here = x[None, : len(self._robot.position)]
-            task = self._wait = self._wait or Task.waypoints(here, self._robot.goal_tolerance)
-        else:
-            self._wait = None
-        return task, self._navigator.obstacles(x, obstacles)
-
-    def advance(self, piece: Rollout, now: float) -> np.ndarray:
-        return moved(self._scene.obstacles, now)
-
-    def outcome(self, piece: Rollout) -> str | None:
-        if self._navigator.arrived(piece.states):
-            return "reached"
-        nothing_will_change = self.why == "no route" and not self._scene.obstacles[:, 3:].any()
-        return "timeout" if nothing_will_change else None

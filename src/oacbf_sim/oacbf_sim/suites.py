@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from oacbf_controller.errors import unknown
-from oacbf_controller.robot import Robot
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import Robot
 from oacbf_sim.scene import Scene
 
 TUNING_SEED = 1_000_000  # benchmarks use the seeds below this one
@@ -46,14 +47,17 @@ def make_scene(robot: Robot, suite: str, seed: int) -> Scene:
     while len(discs) < count:
         discs = _place(family, count, rng)
     velocities = np.zeros((count, 2))
-    if family.moving and robot.moving_obstacles:
+    if family.moving and robot.baselines.moving_obstacles:
         velocities = np.array([_velocity(disc, family, rng) for disc in discs])
     return Scene(
         name=f"{robot.name}-{suite}-{seed}",
         system=robot.name,
-        start={**robot.suite_start, **dict(zip(robot.position[:2], family.start, strict=True))},
+        start={
+            **robot.baselines.suite_start,
+            **dict(zip(robot.position[:2], family.start, strict=True)),
+        },
         waypoints=np.array([[*family.goal, 0.0][: len(robot.position)]]),
-        obstacles=np.hstack([discs, velocities]),
+        obstacles=Obstacles(np.hstack([discs, velocities])),
     )
 
 

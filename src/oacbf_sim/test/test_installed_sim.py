@@ -1,8 +1,8 @@
 """For `colcon test`: the package as installed. The full suite is in the repository's tests/."""
 
-from oacbf_sim.cli import invoke
+from oacbf_sim.scene import load_scene
+from oacbf_sim.simulator import simulate
 
 
-def test_the_installed_nodes_drive_the_built_in_scene(monkeypatch):
-    monkeypatch.setenv("ROS_DOMAIN_ID", "18")
-    assert invoke(["up", "unicycle", "--lockstep"]) == 0
+def test_the_built_in_scene_is_installed_and_reached():
+    assert simulate(load_scene("unicycle")).outcome == "reached"

@@ -1,1 +1,1 @@
-"""The adapter node."""
+"""The two halves of the loop, as the controller node and the adapter node."""

@@ -1,19 +1,10 @@
 """The adapter node's process."""
 
-from typing import Any
+from functools import partial
 
 from oacbf_controller.ros.process import run
 
-
-def _node() -> Any:
-    from oacbf_adapter.ros.adapter import AdapterNode
-
-    return AdapterNode()
-
-
-def main() -> None:
-    run(_node)
-
+main = partial(run, "oacbf_adapter.ros.adapter:AdapterNode")
 
 if __name__ == "__main__":
     main()

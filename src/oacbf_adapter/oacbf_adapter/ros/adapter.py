@@ -6,13 +6,13 @@ from time import perf_counter
 
 import numpy as np
 
-from oacbf_adapter.methods import make_adapter, make_controller
+from oacbf_adapter.ros.world import SAME_TIME, World, WorldOptions
 from oacbf_controller.errors import InputError
-from oacbf_controller.robot import DT
+from oacbf_controller.robots.base import DT
 from oacbf_controller.ros.convert import floats, seconds, to_stamp, vector
 from oacbf_controller.ros.node import StackNode
-from oacbf_controller.ros.world import SAME_TIME, World, WorldOptions
-from oacbf_controller.task import Task
+from oacbf_controller.solver.layout import flat
+from oacbf_controller.solver.task import Task
 from oacbf_msgs.msg import Alpha, ControllerStatus
 
 _REPEAT_AFTER = 0.5  # s after which a controller that still asks has missed the answer
@@ -24,12 +24,11 @@ class AdapterNode(StackNode[WorldOptions]):
     def __init__(self) -> None:
         super().__init__("adapter", WorldOptions)
         self._alphas = self.create_publisher(Alpha, "alpha", 10)
-        self._controller = make_controller(self.settings)
-        self._adapter = make_adapter(self.settings, self._controller)
-        self.report("model", self._adapter.notice)
         self.values["method"] = self.settings.method
         self._states: deque[tuple[float, np.ndarray]] = deque(maxlen=16)
-        self._world = World(self, self._controller.robot, self._on_state, self._update)
+        self._world = World(self, self._on_state, self._update)
+        self._loop, self._controller = self._world.loop, self._world.loop.controller
+        self.report("model", self._loop.adapter.notice)
         self.on_time_jump()
         # Only the newest status matters: a slow adapter must not fall ever further behind.
         self.listen(ControllerStatus, "controller/status", self._on_status, 1)
@@ -53,7 +52,7 @@ class AdapterNode(StackNode[WorldOptions]):
         since = seconds(status.header.stamp) - time if status.task_id == task_id else math.inf
         if abs(since) < SAME_TIME:
             self._alphas.publish(self._answer)
-        elif not 0 < since < min(self._adapter.period * DT, _REPEAT_AFTER) - DT / 2:
+        elif not 0 < since < min(self._loop.adapter.period, _REPEAT_AFTER) - DT / 2:
             self._request = status
             self._update()
 
@@ -66,16 +65,16 @@ class AdapterNode(StackNode[WorldOptions]):
             return
         status, self._request = self._request, None
         started = perf_counter()
-        task, memory = self._task(status), np.array(status.memory)
-        if len(memory) != len(self._controller.memory):
+        task, memory = self._task(status), flat(self._controller.memory)
+        if len(memory) != len(status.memory) or np.isnan(status.memory).any():
             raise InputError("the controller runs with other settings; give both the same")
-        self._answered = status.task_id, time
+        self._answered, memory[:] = (status.task_id, time), status.memory
         if status.status != "waiting":
             # That step is taken. The gains are for the next, which starts from a known state.
             u = vector(status.input, self._controller.robot.inputs)
             x, time = self._controller.advance(x, u), time + DT
-        obstacles = self._world.navigator.obstacles(x, self._world.obstacles(time))
-        decision = self._adapter.update(x, obstacles, task, memory)
+        obstacles = self._loop.navigator.obstacles(x, self._world.obstacles(time))
+        decision = self._loop.decide(x, obstacles, task)
         self._answer = Alpha(
             header=status.header,
             gains=floats(decision.schedule.gains),
@@ -86,7 +85,7 @@ class AdapterNode(StackNode[WorldOptions]):
             uncertain=int(decision.uncertain),
             risky=int(decision.risky),
             update_time=perf_counter() - started,
-            period=min(self._adapter.period, 2**32 - 1),
+            period=max(round(min(self._loop.adapter.period / DT, 2**32 - 1)), 1),
             schedule=floats(decision.schedule.as_array()),
         )
         self._alphas.publish(self._answer)

@@ -1,20 +1,10 @@
-"""The controller node's process for the baselines that bring a controller of their own."""
+"""Released name of the controller node's executable, which now runs every method."""
 
-from typing import Any
+from functools import partial
 
 from oacbf_controller.ros.process import run
 
-
-def _node() -> Any:
-    from oacbf_adapter.methods import make_controller
-    from oacbf_controller.ros.controller import ControllerNode
-
-    return ControllerNode(make_controller)
-
-
-def main() -> None:
-    run(_node)
-
+main = partial(run, "oacbf_adapter.ros.controller:ControllerNode")
 
 if __name__ == "__main__":
     main()

@@ -10,8 +10,8 @@ import torch
 
 from oacbf_adapter import barriernet_model as network
 from oacbf_adapter.barriernet_model import SLACK_WEIGHT, Observation, Observer
-from oacbf_controller.obstacles import moved
-from oacbf_controller.robot import DT, Robot
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import DT, Robot
 
 _BATCH = 256
 _HELD_OUT = 0.1
@@ -24,27 +24,33 @@ class Demonstration(NamedTuple):
     states: np.ndarray
     inputs: np.ndarray
     goal: np.ndarray
-    obstacles: np.ndarray
+    obstacles: Obstacles
 
 
 def solve_softly(
-    reference: torch.Tensor, weights: torch.Tensor, levers: torch.Tensor, offsets: torch.Tensor
+    reference: torch.Tensor,
+    weights: torch.Tensor,
+    input_gradients: torch.Tensor,
+    offsets: torch.Tensor,
 ) -> torch.Tensor:
-    """argmin |u - reference|^2_weights + SLACK_WEIGHT |s|^2 with levers u + offsets + s >= 0.
+    """argmin |u - reference|^2_weights + SLACK_WEIGHT |s|^2 with G u + offsets + s >= 0.
 
+    G is `input_gradients`.
     The optimum solves the linear system of the rows that it violates. With so few rows, every
     subset is tried, and the best one's system is solved again for its gradient.
     """
 
     def solve(active: torch.Tensor) -> torch.Tensor:
-        pull = SLACK_WEIGHT * (levers * active[..., None]).mT
+        pull = SLACK_WEIGHT * (input_gradients * active[..., None]).mT
         right = weights * reference - (pull @ offsets[..., None])[..., 0]
-        return torch.linalg.solve(torch.diag(weights) + pull @ levers, right[..., None])[..., 0]
+        return torch.linalg.solve(torch.diag(weights) + pull @ input_gradients, right[..., None])[
+            ..., 0
+        ]
 
     with torch.no_grad():
         subsets = reference.new_tensor(list(product((0.0, 1.0), repeat=offsets.shape[-1])))
         tries = solve(subsets[:, None])
-        slack = ((levers @ tries[..., None])[..., 0] + offsets).clip(max=0)
+        slack = ((input_gradients @ tries[..., None])[..., 0] + offsets).clip(max=0)
         costs = (weights * (tries - reference) ** 2).sum(-1) + SLACK_WEIGHT * (slack**2).sum(-1)
     return solve(subsets[costs.argmin(0)])
 
@@ -71,7 +77,9 @@ def train(
     def loss(batch: Observation, wanted: torch.Tensor) -> torch.Tensor:
         reference, gains = network.forward(weights, batch, rest, half, torch)
         offsets = torch.where(batch.present > 0, network.offsets(batch.terms, gains), 1.0)
-        inputs = solve_softly(reference, costs, batch.levers * batch.present[..., None], offsets)
+        inputs = solve_softly(
+            reference, costs, batch.input_gradients * batch.present[..., None], offsets
+        )
         return (((inputs - wanted) / half) ** 2).mean()
 
     optimiser = torch.optim.AdamW(weights.values())
@@ -101,9 +109,7 @@ def _samples(robot: Robot, runs: Sequence[Demonstration]) -> tuple[Observation, 
     observations, inputs = [], []
     for run in runs:
         for step in rng.permutation(len(run.inputs))[:_SAMPLES_IN_A_RUN]:
-            observations.append(
-                observe(run.states[step], run.goal, moved(run.obstacles, step * DT))
-            )
+            observations.append(observe(run.states[step], run.goal, run.obstacles.after(step * DT)))
             inputs.append(run.inputs[step])
     fields = (torch.tensor(np.array(field)) for field in zip(*observations, strict=True))
     return Observation(*fields), torch.tensor(np.array(inputs))

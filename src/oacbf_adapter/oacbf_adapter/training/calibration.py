@@ -10,7 +10,8 @@ from oacbf_adapter.graph import Graphs, build_graphs, extent
 from oacbf_adapter.network import Prediction, forward
 from oacbf_adapter.training.labels import PENALTY
 from oacbf_adapter.training.shards import STRIDE, Shard, read_shard
-from oacbf_controller.robot import DT, Robot
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import DT, Robot
 
 Weights = Mapping[str, np.ndarray]
 
@@ -22,8 +23,7 @@ def _moments(shard: Shard) -> list[int]:
 def _graphs(robot: Robot, shard: Shard, k: int) -> tuple[np.ndarray, Graphs]:
     """Which trajectories have a k-th state, and the graphs there."""
     alive = ~np.isnan(shard.states[:, k, 0])
-    obstacles = shard.obstacles[alive]
-    obstacles[..., :2] += k * STRIDE * DT * obstacles[..., 3:]
+    obstacles = Obstacles(shard.obstacles[alive]).after(k * STRIDE * DT)
     return alive, build_graphs(robot, shard.states[alive, k], obstacles, shard.goals[alive])
 
 

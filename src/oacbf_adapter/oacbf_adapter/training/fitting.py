@@ -12,8 +12,9 @@ from safetensors.torch import load_file, save
 from oacbf_adapter.graph import Graphs, build_graphs
 from oacbf_adapter.network import Prediction, forward, weight_shapes
 from oacbf_adapter.training.shards import Shard, read_shard
-from oacbf_controller.files import write_atomically
-from oacbf_controller.robot import Robot
+from oacbf_controller.config.files import write_atomically
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import Robot
 
 _BATCH = 256
 _PEAK_RATE = 3e-3
@@ -27,7 +28,7 @@ Tensors = dict[str, torch.Tensor]
 def load_examples(robot: Robot, paths: Sequence[Path]) -> tuple[Graphs, np.ndarray, np.ndarray]:
     """The graph at the start of each trajectory, its gains and its labels."""
     shard = Shard(*map(np.concatenate, zip(*map(read_shard, paths), strict=True)))
-    graphs = build_graphs(robot, shard.states[:, 0], shard.obstacles, shard.goals)
+    graphs = build_graphs(robot, shard.states[:, 0], Obstacles(shard.obstacles), shard.goals)
     return graphs, shard.gains, shard.labels
 
 

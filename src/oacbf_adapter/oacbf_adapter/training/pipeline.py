@@ -17,10 +17,10 @@ from oacbf_adapter.model import Description, Model, closed_loop_settings
 from oacbf_adapter.training import shards
 from oacbf_adapter.training.calibration import support, trajectory_scores, validate
 from oacbf_adapter.training.labels import HORIZON
-from oacbf_controller.controller import Controller
+from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError
-from oacbf_controller.settings import Settings
-from oacbf_controller.systems import load_robot
+from oacbf_controller.robots.loading import load_robot
+from oacbf_controller.solver.controller import Controller
 
 FEWEST_FOR_CALIBRATION = math.ceil(round(COVERAGE / (1 - COVERAGE), 9))
 _TRAINING_SHARE = 0.7
@@ -44,8 +44,8 @@ class Training:
         self.robot = robot = load_robot(settings)
         self._controller, self._recipe = Controller(robot, settings.solver), recipe
         self.folder = work / f"{robot.name}-{shards.data_key(self._controller, recipe.seed)}"
-        rollouts = recipe.rollouts or robot.training_rollouts
-        held_out = recipe.calibration or robot.calibration_rollouts
+        rollouts = recipe.rollouts or robot.training.rollouts
+        held_out = recipe.calibration or robot.training.calibration_rollouts
         if held_out < FEWEST_FOR_CALIBRATION:
             raise InputError(f"calibration needs at least {FEWEST_FOR_CALIBRATION} trajectories")
         fitted = math.ceil(_TRAINING_SHARE * rollouts)
@@ -88,7 +88,7 @@ class Training:
                 "system": robot.name,
                 "encoder": encoder,
                 "own_features": len(own_states(robot)),
-                "gain_count": robot.gain_count,
+                "gain_count": robot.tuning.gain_count,
                 "trained_for": closed_loop_settings(self._controller.problem),
                 "threshold": threshold,
                 "support": support(robot, self._paths("validation")),

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oacbf_controller.controller import Controller
 from oacbf_controller.errors import InputError
-from oacbf_controller.robot import DT, Robot
-from oacbf_controller.schedule import Schedule
-from oacbf_controller.task import Task
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import DT, Robot
+from oacbf_controller.solver.controller import Controller
+from oacbf_controller.solver.schedule import Schedule
+from oacbf_controller.solver.task import Task
 
-MOST_DISCS = 10
+MAX_DISCS = 10
 _LEAD_IN = 3.0  # s of closed loop, at most, before the sampled state
 _USUAL_RADIUS = 0.3  # m; a scene's lengths are for a robot of this size, and scale with it
 _DRAWS = 32
@@ -21,7 +22,7 @@ class Situation(NamedTuple):
     """A state from along a run, its warm start, and fresh gains whose inner safe set holds it."""
 
     x: np.ndarray
-    obstacles: np.ndarray
+    obstacles: Obstacles
     task: Task
     memory: np.ndarray
     gains: np.ndarray
@@ -38,15 +39,15 @@ def _within(
 
 
 def _start(robot: Robot, rng: np.random.Generator) -> np.ndarray:
-    x = _within(robot, robot.training_starts, rng)
-    if rng.random() < 0.15 and not robot.training_goals:  # trips begin at rest
-        x = _within(robot, dict.fromkeys(robot.training_starts, (0, 0)), rng)
+    x = _within(robot, robot.training.starts, rng)
+    if rng.random() < 0.15 and not robot.training.goals:  # trips begin at rest
+        x = _within(robot, dict.fromkeys(robot.training.starts, (0, 0)), rng)
     return x
 
 
 def _goal(robot: Robot, x: np.ndarray, scale: float, rng: np.random.Generator) -> np.ndarray:
-    if robot.training_goals:
-        return _within(robot, robot.training_goals, rng)[: robot.dimensions]
+    if robot.training.goals:
+        return _within(robot, robot.training.goals, rng)[: robot.dimensions]
     anywhere = rng.random() < (0.15 if robot.heading else 0.6)
     bearing = rng.uniform(-np.pi, np.pi) if anywhere else rng.normal(0, 0.2)
     distance = rng.uniform(1.5, 12.0) * scale ** rng.random()
@@ -56,7 +57,7 @@ def _goal(robot: Robot, x: np.ndarray, scale: float, rng: np.random.Generator) -
 
 def _discs(
     robot: Robot, start: np.ndarray, goal: np.ndarray, scale: float, rng: np.random.Generator
-) -> np.ndarray:
+) -> Obstacles:
     """Discs about the way to the goal: well apart, free to touch, or small and in a row."""
     way, kind = complex(*(goal - start)), rng.random()
     along = rng.uniform(-scale, abs(way) + scale, _DRAWS)
@@ -72,21 +73,21 @@ def _discs(
         gaps = np.abs(places[:, None] - places) - radii[:, None] - radii
         kept &= ~((gaps < 2.5 * robot.radius) & _LATER & kept).any(axis=1)
     centres = complex(*start) + places * way / max(abs(way), 1e-9)
-    moving = rng.random() < (0.6 if robot.moving_obstacles else 0.15)
+    moving = rng.random() < (0.6 if robot.baselines.moving_obstacles else 0.15)
     velocities = moving * rng.uniform(0, 0.6, _DRAWS) * np.exp(2j * np.pi * rng.random(_DRAWS))
     velocities *= min(1, robot.cruise_speed / 2)
     discs = np.array([centres.real, centres.imag, radii, velocities.real, velocities.imag]).T
-    return np.ascontiguousarray(discs[kept][: round(MOST_DISCS * rng.random() ** 0.6)])
+    return Obstacles(discs[kept][: round(MAX_DISCS * rng.random() ** 0.6)])
 
 
 def _gains(
-    controller: Controller, x: np.ndarray, obstacles: np.ndarray, rng: np.random.Generator
+    controller: Controller, x: np.ndarray, obstacles: Obstacles, rng: np.random.Generator
 ) -> np.ndarray | None:
     """Log-uniform gains, falling with the order, among those whose set holds the state."""
-    low, high = controller.robot.gain_range
-    draws = -np.sort(-rng.random((12, controller.robot.gain_count)), axis=1)
+    low, high = controller.robot.tuning.gain_range
+    draws = -np.sort(-rng.random((12, controller.robot.tuning.gain_count)), axis=1)
     gains = low * (high / low) ** (1.1 * draws - 0.05).clip(0, 1)  # the ends are candidates too
-    inside = controller.engine.inner(x, obstacles, gains)
+    inside = controller.engine.in_inner_set(x, obstacles, gains)
     return gains[inside.argmax()] if inside.any() else None
 
 
@@ -95,7 +96,7 @@ def draw_situation(controller: Controller, rng: np.random.Generator) -> Situatio
     robot = controller.robot
     scale = robot.radius / _USUAL_RADIUS
     for _ in range(1000):
-        x, memory = _start(robot, rng), np.zeros_like(controller.memory)
+        x, memory = _start(robot, rng), controller.memory
         goal = _goal(robot, x, scale, rng)
         obstacles = _discs(robot, x[:2], goal[:2], scale, rng)
         task = Task.waypoints(goal, robot.goal_tolerance)
@@ -103,13 +104,15 @@ def draw_situation(controller: Controller, rng: np.random.Generator) -> Situatio
         if steps > 0:
             if (gains := _gains(controller, x, obstacles, rng)) is None:
                 continue
-            lead = Schedule.constant(np.sqrt(gains * robot.gain_range[1]) if steps % 2 else gains)
+            lead = Schedule.constant(
+                np.sqrt(gains * robot.tuning.gain_range[1]) if steps % 2 else gains
+            )
             run = controller.rollout(x, obstacles, task, steps, lead, memory)
             if run.outcome != "timeout":
-                steps = int(rng.random() * (len(run.inputs) - 1))
+                steps = int(rng.random() * (len(run.log) - 1))
                 run = controller.rollout(x, obstacles, task, steps, lead, memory)
-            x, obstacles, memory = run.states[-1], run.obstacles, run.memory
-            memory[controller.engine.schedule] = 0  # so that the fresh gains cannot be refused
+            x, obstacles, memory = run.x, run.obstacles, run.memory
+            memory["schedule"] = 0  # so that the fresh gains cannot be refused
         if (gains := _gains(controller, x, obstacles, rng)) is not None:
             return Situation(x, obstacles, task, memory, gains)
     raise InputError(

@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from oacbf_adapter.model import closed_loop_settings
+from oacbf_adapter.parallel import run_tasks
 from oacbf_adapter.training.labels import HORIZON, safety_loss, time_lost
-from oacbf_adapter.training.sampling import MOST_DISCS, draw_situation
-from oacbf_controller.controller import Controller
+from oacbf_adapter.training.sampling import MAX_DISCS, draw_situation
+from oacbf_controller.config.files import write_atomically
+from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError
-from oacbf_controller.files import write_atomically
-from oacbf_controller.parallel import run_tasks
-from oacbf_controller.robot import DT
-from oacbf_controller.schedule import Schedule
-from oacbf_controller.settings import Settings
-from oacbf_controller.systems import load_robot
+from oacbf_controller.robots.base import DT
+from oacbf_controller.robots.loading import load_robot
+from oacbf_controller.solver.controller import Controller
+from oacbf_controller.solver.schedule import Schedule
 
 FORMAT_VERSION = 1
 SHARD_SIZE = 1000
@@ -40,7 +40,7 @@ class Shard(NamedTuple):
     states: np.ndarray
     """(N, K, n), `STRIDE` steps apart, and NaN after the trajectory's end."""
     obstacles: np.ndarray
-    """(N, MOST_DISCS, 5) at the first state. Padding has a negative radius."""
+    """(N, MAX_DISCS, 5) at the first state. Padding has a negative radius."""
     goals: np.ndarray
     gains: np.ndarray
     labels: np.ndarray
@@ -82,7 +82,7 @@ def make_shard(job: Job) -> Shard:
     controller = _controller(job.settings)
     robot = controller.robot
     rng = np.random.default_rng([job.seed, STREAMS.index(job.stream), job.number, 0x0ACBF])
-    shapes = [(_KEPT, len(robot.states)), (MOST_DISCS, 5), (2,), (robot.gain_count,), (2,)]
+    shapes = [(_KEPT, len(robot.states)), (MAX_DISCS, 5), (2,), (robot.tuning.gain_count,), (2,)]
     shard = Shard(*(np.zeros((job.size, *shape), dtype=np.float32) for shape in shapes))
     shard.states[:], shard.obstacles[..., 2] = np.nan, -1
     for i in range(job.size):
@@ -90,7 +90,7 @@ def make_shard(job: Job) -> Shard:
         schedule, goal = Schedule.constant(gains), task.points[0, : robot.dimensions]
         run = controller.rollout(x, obstacles, task, round(HORIZON / DT), schedule, memory)
         kept = run.states[::STRIDE]
-        shard.states[i, : len(kept)], shard.obstacles[i, : len(obstacles)] = kept, obstacles
+        shard.states[i, : len(kept)], shard.obstacles[i, : len(obstacles)] = kept, obstacles.rows
         shard.goals[i], shard.gains[i] = goal[:2], gains
         shard.labels[i] = safety_loss(controller, run, obstacles), time_lost(robot, run, goal)
     return shard

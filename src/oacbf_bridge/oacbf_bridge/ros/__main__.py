@@ -1,19 +1,10 @@
-"""The bridge's executable."""
+"""The bridge node's process."""
 
-from typing import Any
+from functools import partial
 
 from oacbf_controller.ros.process import run
 
-
-def _node() -> Any:
-    from oacbf_bridge.ros.node import BridgeNode
-
-    return BridgeNode()
-
-
-def main() -> None:
-    run(_node)
-
+main = partial(run, "oacbf_bridge.ros.node:BridgeNode")
 
 if __name__ == "__main__":
     main()

@@ -11,11 +11,12 @@ from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
 from oacbf_bridge.odometry import Odometry, Twist
-from oacbf_bridge.scan import Scan
+from oacbf_bridge.sources.laser import Scan
 from oacbf_controller.ros.convert import seconds
 
 
 def twist_type(stamped: bool) -> Any:
+    """TwistStamped or Twist."""
     return geometry.TwistStamped if stamped else geometry.Twist
 
 
@@ -42,6 +43,7 @@ def twist_message(twist: Twist, header: Header | None = None) -> Any:
 
 
 def read_odometry(message: nav.Odometry, now: float) -> Odometry:
+    """The message's values. One with no stamp gets `now`, s."""
     p, q = message.pose.pose.position, message.pose.pose.orientation
     twist = read_twist(message.twist.twist)
     return Odometry(
@@ -50,6 +52,7 @@ def read_odometry(message: nav.Odometry, now: float) -> Odometry:
 
 
 def odometry_message(odometry: Odometry, header: Header, child_frame: str) -> nav.Odometry:
+    """The inverse of `read_odometry`."""
     message = nav.Odometry(header=header, child_frame_id=child_frame)
     p, q = message.pose.pose.position, message.pose.pose.orientation
     p.x, p.y, p.z = odometry.position
@@ -59,14 +62,16 @@ def odometry_message(odometry: Odometry, header: Header, child_frame: str) -> na
 
 
 def read_scan(message: LaserScan, now: float) -> Scan:
-    fields = {name: getattr(message, name) for name in Scan._fields[2:]}
+    """The message's values. One with no stamp gets `now`, s."""
+    fields = {name: getattr(message, name) for name in Scan._fields[2:-1]}
     return Scan(stamp_of(message, now), np.asarray(message.ranges, dtype=float), **fields)
 
 
 def scan_message(scan: Scan, header: Header) -> LaserScan:
+    """The inverse of `read_scan`."""
     return LaserScan(
         header=header,
         ranges=array("f", scan.ranges.astype(np.float32).tobytes()),
         angle_max=scan.angle_min + scan.angle_increment * (len(scan.ranges) - 1),
-        **{name: getattr(scan, name) for name in Scan._fields[2:]},
+        **{name: getattr(scan, name) for name in Scan._fields[2:-1]},
     )

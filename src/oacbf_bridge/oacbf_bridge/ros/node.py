@@ -12,13 +12,13 @@ from oacbf_bridge.bridge import STOP, Bridge
 from oacbf_bridge.odometry import Twist
 from oacbf_bridge.options import BridgeOptions
 from oacbf_bridge.ros import messages
-from oacbf_bridge.scan import Mount
+from oacbf_bridge.sources.laser import Mount
 from oacbf_controller.errors import InputError
-from oacbf_controller.robot import DT
+from oacbf_controller.robots.base import DT
+from oacbf_controller.robots.loading import load_robot
 from oacbf_controller.ros import convert
 from oacbf_controller.ros.frames import Frames
 from oacbf_controller.ros.node import ERROR, SENSOR, StackNode
-from oacbf_controller.systems import load_robot
 from oacbf_msgs.msg import Command, Obstacles, State
 
 _STAMPED = {"geometry_msgs/msg/Twist": False, "geometry_msgs/msg/TwistStamped": True}
@@ -86,14 +86,14 @@ class BridgeNode(StackNode[Any]):
         if not self._base_frame:
             return
         now = self.now()
-        scan = messages.read_scan(message, now)
-        if self._bridge.on_scan(scan, self._mount(message.header.frame_id), now):
+        scan = messages.read_scan(message, now)._replace(mount=self._mount(message.header.frame_id))
+        if self._bridge.on_reading(self.options.scan_topic, scan.stamp, scan, now):
             discs = self._bridge.obstacles(scan.stamp)
             self._obstacles.publish(convert.obstacles_message(self.header(scan.stamp), discs))
             self.values["discs"] = len(discs)
 
     def _on_obstacles(self, message: Obstacles) -> None:
-        self._frames.move(convert.read_obstacles(message), message.header.frame_id)
+        self._frames.move_obstacles(convert.read_obstacles(message), message.header.frame_id)
         now = self.now()
         self._bridge.on_obstacles(messages.stamp_of(message, now), now)
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from oacbf_controller.obstacles import Obstacle
+from oacbf_controller.geometry.obstacles import Obstacle
 
 
 def distance_barrier(position: Any, obstacle: Obstacle) -> Any:

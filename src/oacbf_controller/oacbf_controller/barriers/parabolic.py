@@ -5,7 +5,7 @@ from typing import Any
 
 import casadi as ca
 
-from oacbf_controller.obstacles import Obstacle
+from oacbf_controller.geometry.obstacles import Obstacle
 
 INFLATION = 1.05
 _SLOWEST = 1e-3  # m/s; keeps the parabola defined at zero relative speed

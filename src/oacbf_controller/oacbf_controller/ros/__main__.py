@@ -1,19 +1,10 @@
-"""The controller node's process."""
+"""Released name of the controller node's executable. The node is half of oacbf_adapter's loop."""
 
-from typing import Any
+from functools import partial
 
 from oacbf_controller.ros.process import run
 
-
-def _node() -> Any:
-    from oacbf_controller.ros.controller import ControllerNode, plain_controller
-
-    return ControllerNode(plain_controller)
-
-
-def main() -> None:
-    run(_node)
-
+main = partial(run, "oacbf_adapter.ros.controller:ControllerNode")
 
 if __name__ == "__main__":
     main()

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from std_msgs.msg import Header
 
 from oacbf_controller.errors import InputError
-from oacbf_msgs.msg import Obstacles, State
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_msgs import msg
 
 MAX_OBSTACLES = 100_000
 MAX_POSES = 100_000
@@ -21,10 +22,12 @@ _LAST_SECOND = 2**31 - 1
 
 
 def seconds(stamp: Time) -> float:
+    """A stamp in seconds."""
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
 def to_stamp(time: float) -> Time:
+    """Seconds as a stamp, kept within what one can hold."""
     whole, rest = divmod(round(min(max(time, 0), _LAST_SECOND) * 1e9), 10**9)
     return Time(sec=whole, nanosec=rest)
 
@@ -53,17 +56,19 @@ def vector(values: Sequence[float], names: Sequence[str]) -> np.ndarray:
     return result
 
 
-def state_message(header: Header, x: ArrayLike) -> State:
-    return State(header=header, values=floats(x))
+def state_message(header: Header, x: ArrayLike) -> msg.State:
+    """From a state (n,)."""
+    return msg.State(header=header, values=floats(x))
 
 
-def obstacles_message(header: Header, obstacles: np.ndarray) -> Obstacles:
-    x, y, radius, vx, vy = (floats(column) for column in obstacles.T)
-    return Obstacles(header=header, x=x, y=y, radius=radius, vx=vx, vy=vy)
+def obstacles_message(header: Header, obstacles: Obstacles) -> msg.Obstacles:
+    """One array for each column of the discs."""
+    x, y, radius, vx, vy = (floats(column) for column in obstacles.rows.T)
+    return msg.Obstacles(header=header, x=x, y=y, radius=radius, vx=vx, vy=vy)
 
 
-def read_obstacles(message: Obstacles) -> np.ndarray:
-    """(M, 5): x, y, radius, vx, vy."""
+def read_obstacles(message: msg.Obstacles) -> Obstacles:
+    """The message's discs, checked, in its own frame."""
     count = len(message.x)
     if count > MAX_OBSTACLES:
         raise InputError(f"{count:,} obstacles, and the limit is {MAX_OBSTACLES:,}")
@@ -76,14 +81,14 @@ def read_obstacles(message: Obstacles) -> np.ndarray:
         obstacles[:, column] = values
     if not (usable := np.abs(obstacles) <= MAX_MAGNITUDE).all():
         finite(obstacles, f"obstacle {usable.all(axis=1).argmin()}")
-    if (obstacles[:, 2] < 0).any():
-        raise InputError(f"obstacle {obstacles[:, 2].argmin()} has a negative radius")
-    return obstacles
+    return Obstacles.checked(obstacles)
 
 
 def to_quaternion(yaw: float) -> Quaternion:
+    """A turn about z, rad."""
     return Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
 
 
 def to_yaw(q: Quaternion) -> float:
+    """The heading of an orientation, rad."""
     return math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)

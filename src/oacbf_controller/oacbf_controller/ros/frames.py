@@ -8,6 +8,7 @@ from geometry_msgs.msg import Transform
 from rclpy.time import Time
 
 from oacbf_controller.errors import InputError
+from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_controller.ros.convert import to_yaw
 from oacbf_controller.ros.node import StackNode
 
@@ -52,14 +53,16 @@ class Frames:
         except tf2_ros.TransformException:
             raise InputError(problem) from None
 
-    def move(self, rows: np.ndarray, frame: str) -> np.ndarray:
-        """Points (n, 2 or 3) or obstacles (n, 5), given in `frame`, in the node's own frame."""
+    def move(self, points: np.ndarray, frame: str) -> np.ndarray:
+        """Points (n, 2 or 3), given in `frame`, in the node's own frame."""
         x, y, yaw = self.pose(frame)
-        if not (x or y or yaw):
-            return rows
-        turn = np.array([[math.cos(yaw), math.sin(yaw)], [-math.sin(yaw), math.cos(yaw)]])
-        rows = rows.copy()
-        rows[:, :2] = rows[:, :2] @ turn + (x, y)
-        if rows.shape[1] == 5:
-            rows[:, 3:] = rows[:, 3:] @ turn
-        return rows
+        return np.column_stack([_turned(points[:, :2], yaw) + np.array([x, y]), points[:, 2:]])
+
+    def move_obstacles(self, obstacles: Obstacles, frame: str) -> Obstacles:
+        """The same for obstacles."""
+        velocities = _turned(obstacles.velocities, self.pose(frame)[2])
+        return Obstacles.of(self.move(obstacles.centers, frame), obstacles.radii, velocities)
+
+
+def _turned(vectors: np.ndarray, yaw: float) -> np.ndarray:
+    return vectors @ np.array([[math.cos(yaw), math.sin(yaw)], [-math.sin(yaw), math.cos(yaw)]])

@@ -38,7 +38,7 @@ class NodeOptions(BaseModel):
 Options = TypeVar("Options", bound=NodeOptions)
 
 
-class Source:
+class Freshness:
     """How fresh a topic is. Times are seconds on the node's ROS clock."""
 
     def __init__(self, name: str, timeout: float) -> None:
@@ -61,6 +61,7 @@ class Source:
         return True
 
     def problem(self, now: float) -> str | None:
+        """Why the topic cannot be trusted at `now`, or None."""
         if self.time is None:
             return f"no message on {self.name} yet"
         if now - self.time > _YEAR:
@@ -86,9 +87,11 @@ class StackNode(Node, Generic[Options]):
         self._jump_handle = self.get_clock().create_jump_callback(back, post_callback=self._jumped)
 
     def now(self) -> float:
+        """The ROS clock, s."""
         return float(self.get_clock().now().nanoseconds * 1e-9)
 
     def header(self, time: float | None = None) -> Header:
+        """In the node's frame, stamped `time` seconds or now."""
         stamp = to_stamp(self.now() if time is None else time)
         return Header(stamp=stamp, frame_id=self.options.frame_id)
 
@@ -129,6 +132,7 @@ class StackNode(Node, Generic[Options]):
             self._publish_diagnostics()
 
     def clear(self, key: str) -> None:
+        """Ends the report with this key."""
         self._reports.pop(key, None)
 
     def on_time_jump(self) -> None:
@@ -145,6 +149,7 @@ class StackNode(Node, Generic[Options]):
                 self.remove_waitable(topic.event_handlers.pop())
 
     def close(self) -> None:
+        """Stops the robot, waits until that has been heard, and destroys the node."""
         self.stop()
         for publisher in self.publishers:
             publisher.wait_for_all_acked(Duration(nanoseconds=100_000_000))

@@ -9,9 +9,9 @@ from pydantic import BaseModel, ValidationError
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
+from oacbf_controller.config.parameters import default_settings, locate
+from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import explain, unknown
-from oacbf_controller.parameters import default_settings, locate_system
-from oacbf_controller.settings import Settings
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -20,7 +20,7 @@ def declare(node: Node, options: type[Model]) -> tuple[Settings, Model]:
     """Declare every parameter, read-only and with its description, and validate the values."""
     source = f"parameters of {node.get_name()}"
     given = node._parameter_overrides
-    system = locate_system(str(given["system"].value), Path()) if "system" in given else "unicycle"
+    system = locate(str(given["system"].value), Path()) if "system" in given else "unicycle"
     base = default_settings(system)
     settings = base.updated(source, **_declare_fields(node, base) | {"system": system})
     values = _declare_fields(node, options.model_construct())

@@ -3,17 +3,13 @@
 import os
 import signal
 import sys
-from collections.abc import Callable
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from oacbf_controller.ros.node import StackNode
+from pkgutil import resolve_name
 
 
-def run(make_node: Callable[[], "StackNode"]) -> None:
-    """Spin a node until Ctrl-C, then let it say its last word. Bad input exits with status 2.
+def run(node_class: str) -> None:
+    """Spin the node `module:Class` until Ctrl-C, then let it say its last word.
 
-    Import the node's module inside `make_node`, so that an early Ctrl-C is quiet too.
+    Bad input exits with status 2. The module is imported here, so that an early Ctrl-C is quiet.
     """
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -28,7 +24,7 @@ def run(make_node: Callable[[], "StackNode"]) -> None:
     # rclpy's own handler would shut the context down before the stop command could go out.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
-        node = make_node()
+        node = resolve_name(node_class)()
         signals: list[int] = []
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, lambda received, _: signals.append(received))

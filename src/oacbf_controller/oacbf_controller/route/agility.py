@@ -1,11 +1,12 @@
 """How hard a robot can brake and turn, found from its dynamics, its limits and its evasion."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from oacbf_controller.robot import DT, Robot
+from oacbf_controller.robots.base import DT, Robot
 
 LONGEST_STOP = 20.0  # s
 
@@ -17,6 +18,7 @@ class Agility(NamedTuple):
     turn_rate: float | None  # rad/s on the spot; None for a robot that cannot turn there
 
 
+@lru_cache(maxsize=16)
 def measure_agility(robot: Robot) -> Agility:
     """Brake the robot's model from cruise speed, and try each input's limits at rest."""
     x, u = ca.SX.sym("x", len(robot.states)), ca.SX.sym("u", len(robot.inputs))

@@ -7,16 +7,15 @@ FAR = 1e6  # m: the least gap where there is no obstacle
 
 
 class Field:
-    """Grown discs (M, 3) of x, y and radius. A point's gap is its distance outside them.
+    """Grown discs, from centres (M, 2) and radii (M,). A point's gap is its distance outside them.
 
     Neighbours are ranked by power, `distance^2 - radius^2`, which a k-d tree can do once the radii
     are lifted into a third coordinate. So the sign of a gap is exact for any mix of radii.
     """
 
-    def __init__(self, discs: np.ndarray):
-        self.discs = discs
-        squares = discs[:, 2] ** 2
-        lifted = np.column_stack([discs[:, :2], np.sqrt(squares.max(initial=0) - squares)])
+    def __init__(self, centers: np.ndarray, radii: np.ndarray):
+        self.discs = np.column_stack([centers, radii])
+        lifted = np.column_stack([centers, np.sqrt((radii**2).max(initial=0) - radii**2)])
         self._tree = cKDTree(lifted, balanced_tree=False)
 
     def nearest(self, points: np.ndarray, count: int) -> np.ndarray:

@@ -13,8 +13,10 @@ from PIL import Image
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 from scipy.spatial import KDTree
 
+from oacbf_controller.config.files import lower_keys, read_yaml
+from oacbf_controller.config.settings import any_case
 from oacbf_controller.errors import InputError, explain, unknown
-from oacbf_controller.files import lower_keys, read_yaml
+from oacbf_controller.geometry.obstacles import Obstacles
 
 MAX_CELLS = 64_000_000
 MAX_DISCS = 2_000_000
@@ -95,8 +97,8 @@ class Map:
         return np.where(hits <= limit, hits * self.resolution, np.inf)
 
     @cached_property
-    def discs(self) -> np.ndarray:
-        """Obstacles (M, 5) that cover the whole face of every wall.
+    def discs(self) -> Obstacles:
+        """Obstacles that cover the whole face of every wall.
 
         A disc covers one patch of 2 to 6 cm, so it stands about 1 cm proud of the wall. What lies
         behind a wall's face is enclosed by those discs and needs none of its own.
@@ -117,12 +119,10 @@ class Map:
             firsts = np.unique(patch[order], return_index=True)[1]
             low = np.minimum.reduceat(cells[order], firsts)
             high = np.maximum.reduceat(cells[order], firsts)
-        discs = np.zeros((len(low), 5))
-        discs[:, :2] = self.to_world((low + high + side) / 2)
-        discs[:, 2] = np.linalg.norm(high - low + side, axis=1) / 2 * self.resolution
-        return discs
+        radii = np.linalg.norm(high - low + side, axis=1) / 2 * self.resolution
+        return Obstacles.of(self.to_world((low + high + side) / 2), radii)
 
-    def near(self, position: ArrayLike, reach: float) -> np.ndarray:
+    def near(self, position: ArrayLike, reach: float) -> Obstacles:
         """Every wall disc within `reach` of a point, and a thinned sample of those further out.
 
         The sample lets low gains, which brake from far away, see a wall before it is in reach.
@@ -175,7 +175,7 @@ class Map:
 
     @cached_property
     def _trees(self) -> tuple[KDTree, np.ndarray, KDTree]:
-        centres = self.discs[:, :2]
+        centres = self.discs.centers
         sample = np.unique(_square_ids(centres, FAR_PATCH), return_index=True)[1]
         return KDTree(centres), sample, KDTree(centres[sample])
 
@@ -199,10 +199,7 @@ class _MapFile(BaseModel):
     free_thresh: Fraction
     mode: Literal["trinary", "scale", "raw"] = "trinary"
 
-    @field_validator("mode", mode="before")
-    @classmethod
-    def _any_case(cls, value: Any) -> Any:
-        return value.strip().lower() if isinstance(value, str) else value
+    _any_case = field_validator("mode", mode="before")(any_case)
 
     @field_validator("origin", mode="before")
     @classmethod

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
 from oacbf_controller.route.field import Field
 
 STILL = 0.08  # m/s: anything faster will be elsewhere, and is left to the barriers
@@ -9,9 +10,9 @@ CLOSED_FOR = 30.0  # s: how long a gap that stalled the robot is avoided
 MAX_REMEMBERED = 20_000
 
 
-def standing(obstacles: np.ndarray) -> np.ndarray:
+def standing(obstacles: Obstacles) -> Obstacles:
     """The obstacles that do not move."""
-    return obstacles[np.hypot(obstacles[:, 3], obstacles[:, 4]) < STILL]
+    return obstacles[obstacles.speeds < STILL]
 
 
 class Memory:
@@ -22,18 +23,18 @@ class Memory:
 
     def __init__(self, sight: float):
         self._sight = sight
-        self._seen = np.zeros((0, 5))
+        self._seen = NO_OBSTACLES
         self._closed: list[tuple[float, np.ndarray]] = []
 
-    def recall(self, present: np.ndarray, position: np.ndarray) -> np.ndarray:
+    def recall(self, present: Obstacles, position: np.ndarray) -> Obstacles:
         """The obstacles of the past that are out of sight and that no present one stands for."""
-        seen = self._seen[np.linalg.norm(self._seen[:, :2] - position[:2], axis=1) > self._sight]
-        self._seen = seen[Field(present[:, :3]).gap(seen) > 0.05]
+        seen = self._seen[np.linalg.norm(self._seen.centers - position[:2], axis=1) > self._sight]
+        self._seen = seen[Field(present.centers, present.radii).gap(seen.centers) > 0.05]
         return self._seen
 
-    def note(self, present: np.ndarray) -> None:
+    def note(self, present: Obstacles) -> None:
         """Keep the present obstacles with those just recalled."""
-        self._seen = np.concatenate([self._seen, present])[-MAX_REMEMBERED:]
+        self._seen = (self._seen + present)[-MAX_REMEMBERED:]
 
     def forget(self) -> None:
         """Drop the obstacles of the past."""
@@ -41,9 +42,9 @@ class Memory:
 
     def close(self, point: np.ndarray, now: float) -> None:
         """Avoid the gap at this point for a while."""
-        self._closed.append((now, np.array([point[0], point[1], 0, 0, 0])))
+        self._closed.append((now, point[:2]))
 
-    def closed(self, now: float) -> np.ndarray:
+    def closed(self, now: float) -> Obstacles:
         """A point obstacle in each gap that is being avoided."""
         self._closed = [entry for entry in self._closed if 0 <= now - entry[0] < CLOSED_FOR]
-        return np.array([disc for _, disc in self._closed]).reshape(-1, 5)
+        return Obstacles.of(np.reshape([point for _, point in self._closed], (-1, 2)), 0.0)

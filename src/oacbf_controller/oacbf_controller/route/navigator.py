@@ -7,24 +7,25 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from oacbf_controller.errors import InputError
-from oacbf_controller.obstacles import as_obstacles
-from oacbf_controller.robot import Robot
+from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
+from oacbf_controller.geometry.polyline import arc_lengths, resample
+from oacbf_controller.robots.base import Robot
 from oacbf_controller.route.field import Field
 from oacbf_controller.route.maps import Map
 from oacbf_controller.route.memory import Memory, standing
 from oacbf_controller.route.planner import HORIZON, SLACK, Motion, Planner, Route
-from oacbf_controller.route.polyline import arc_lengths, resample
 from oacbf_controller.route.stall import StallWatch
-from oacbf_controller.task import Task
+from oacbf_controller.solver.task import STOP, Task
 
 REPAIR_PERIOD = 0.25  # s: the least time between two changes of route
 RETRY_PERIOD = 1.0  # s between searches while there is no route
 SETBACK = 1.0  # s: a repair that loses this much starts a search, which must win as much back
+SETTLING = (0.002, 2.0)  # m and s: a robot at its goal rests once it gains less in that time
 MAX_DISTANCE = 1e4  # m: the longest trip that is planned
 
 
 class Navigator:
-    """Leads a robot through waypoints or along a plan. Call `task` and `arrived` on every tick.
+    """Leads a robot through waypoints or along a plan. Call `task` on every tick.
 
     With `route`, it plans round the map and the standing obstacles, one waypoint at a time. A route
     that new obstacles crowd is bent out of their way, and another way round is taken only if this
@@ -40,7 +41,8 @@ class Navigator:
     ):
         self.robot, self.route, self.map = robot, route, map
         self.tolerance = robot.goal_tolerance if tolerance is None else tolerance
-        self.plans = 0
+        self.plans, self._reviewed_at = 0, -math.inf
+        self._watch: StallWatch
         self._planner = Planner(robot, self.tolerance)
         self._sight = max(3.0, 2 * self._planner.stopping_distance + robot.cruise_speed)
         self.cancel()
@@ -50,15 +52,21 @@ class Navigator:
         self.status = "idle"
         self._waypoints = np.zeros((0, len(self.robot.position)))
         self._guide: np.ndarray | None = None
+        self._stay = self._under_way = False
         self._task: Task | None = None
         self._memory = Memory(self._sight)
         self._begin_leg()
 
-    def go_to(self, waypoints: Any) -> None:
-        """Pass within the tolerance of each waypoint in turn."""
+    def go_to(self, waypoints: Any, stay: bool = False) -> None:
+        """Pass within the tolerance of each waypoint (n, dimensions) in turn.
+
+        The trip ends on arrival. With `stay` the robot goes on as near to the last point as it can,
+        rests there, and returns if it drifts off.
+        """
         points = self._points(waypoints)
         self.cancel()
-        self._waypoints, self.status = points, "driving"
+        self._waypoints, self.status, self._stay = points, "driving", stay
+        self._begin_leg()
         if not self.route:
             self._task = Task.waypoints(points, self.tolerance)
 
@@ -69,6 +77,7 @@ class Navigator:
             raise InputError(f"the path is longer than {MAX_DISTANCE:.0f} m; send it in parts")
         self.cancel()
         self._waypoints, self.status = points[-1:], "driving"
+        self._begin_leg()
         points = resample(points, self._planner.spacing)
         # A grid planner's steps would read as sharp bends.
         self._guide = gaussian_filter1d(points, 1.5, axis=0, mode="nearest")
@@ -84,40 +93,42 @@ class Navigator:
         """The route in use, (n, 2)."""
         return None if self._route is None else self._route.points[:, :2]
 
-    def obstacles(self, x: np.ndarray, obstacles: Any) -> np.ndarray:
+    def obstacles(self, x: np.ndarray, obstacles: Obstacles) -> Obstacles:
         """The obstacles with the map's nearby walls added: what the controller must be given."""
-        discs = as_obstacles(obstacles)
-        return discs if self.map is None else np.vstack([discs, self.map.near(x, self._sight)])
+        return obstacles if self.map is None else obstacles + self.map.near(x, self._sight)
 
-    def arrived(self, x: np.ndarray) -> bool:
-        """Whether the trip is over, given the state, or every state since the last call."""
-        positions = np.atleast_2d(x)[:, : len(self.robot.position)]
-        self._pass_waypoints(positions)
-        if len(self._waypoints) == 1 and self._is_at_end(positions[-1]):
-            self.cancel()
-            self.status = "arrived"
-        return self.status == "arrived"
-
-    def task(self, x: np.ndarray, obstacles: Any, now: float) -> Task | None:
-        """The controller's task at `now` seconds, or None if it should brake.
+    def task(self, x: np.ndarray, obstacles: Obstacles, now: float) -> Task | None:
+        """The controller's task for the state x at `now` seconds, or None if it should brake.
 
         It is the same object until the route changes. `obstacles` leaves out the map's.
         """
-        if not len(self._waypoints):
+        if not self._next:
             return None
-        motion = self._planner.motion(np.asarray(x, dtype=float))
-        self._pass_waypoints(motion.position[None])
-        stalled = self._watch.update(motion, now)
-        if self.route or self._guide is not None:
-            self._steer(motion, as_obstacles(obstacles), now, stalled)
-        if self._task is None:
-            self._watch.restart()
-            self.status = "no route"
-        else:
+        distance = math.dist(x.tolist()[: len(self._next)], self._next)
+        if distance <= self.tolerance and self._reaches(x[: len(self._next)]):
+            return self._at_the_goal(distance, now)
+        self._under_way, self._nearest = True, (math.inf, now)
+        steers = self.route or self._guide is not None
+        if steers or abs(now - self._reviewed_at) >= REPAIR_PERIOD:
+            self._reviewed_at, motion = now, self._planner.motion(x)
+            stalled = self._watch.update(motion, now)
+            if steers:
+                self._steer(motion, obstacles, now, stalled)
+            if self._task is None:
+                self._watch.restart()
             # With a route, the first stall only brings a new plan.
             blocked = self._watch.stuck and self._watch.stalls > (1 if self.route else 0)
-            self.status = "blocked" if blocked else "driving"
+            self.status = "no route" if self._task is None else "blocked" if blocked else "driving"
         return self._task
+
+    def _at_the_goal(self, distance: float, now: float) -> Task | None:
+        if not self._stay:
+            self.cancel()
+        elif distance < self._nearest[0] - SETTLING[0] and now - self._nearest[1] <= SETTLING[1]:
+            self._nearest = distance, now
+        self.status = "arrived"
+        self._watch.restart()
+        return STOP if self._stay and now - self._nearest[1] > SETTLING[1] else self._task
 
     def _points(self, points: Any) -> np.ndarray:
         names = self.robot.position
@@ -128,27 +139,24 @@ class Navigator:
 
     def _begin_leg(self) -> None:
         self._route: Route | None = None
+        self._next: list[float] = self._waypoints[:1].ravel().tolist()
+        self._nearest = (math.inf, 0.0)  # the least distance from the goal since arrival, and when
         self._progress = 0
-        self._planned_at = -math.inf
+        self._planned_at = self._reviewed_at = -math.inf
         self._checked = np.zeros(0)  # the obstacles that the route is known to suit
         self._unanswered = np.zeros(0)  # what the last search was given, if it found no route
         self._watch = StallWatch(self.robot.radius, self._planner.turn_rate)
 
-    def _pass_waypoints(self, positions: np.ndarray) -> None:
-        while len(self._waypoints) > 1:
-            near = np.linalg.norm(positions - self._waypoints[0], axis=1) <= self.tolerance
-            if not near.any():
-                return
-            positions, self._waypoints = positions[near.argmax() :], self._waypoints[1:]
+    def _reaches(self, position: np.ndarray) -> bool:
+        """Passes the waypoints that are near. Whether that ends the trip, after a step at least."""
+        while (near := math.dist(position, self._next) <= self.tolerance) and len(
+            self._waypoints
+        ) > 1:
+            self._waypoints = self._waypoints[1:]
             self._begin_leg()
-
-    def _is_at_end(self, position: np.ndarray) -> bool:
-        if math.dist(position, self._waypoints[0]) > self.tolerance:
-            return False
-        if self._guide is None:
-            return True
-        # A plan may pass its own end, as a round trip does at its start.
-        return bool(arc_lengths(self._remainder(position))[-1] <= 3 * self.tolerance)
+        if near and self._guide is not None:  # a plan may pass its own end, as a round trip does
+            near = arc_lengths(self._remainder(position))[-1] <= 3 * self.tolerance
+        return near and self._under_way
 
     def _remainder(self, position: np.ndarray) -> np.ndarray:
         """The path that is left, from the robot on. Also moves the progress up to the robot."""
@@ -161,12 +169,12 @@ class Navigator:
         self._progress = _nearest_from(apart, self._progress)
         return _join(position, np.vstack([self._route.points, self._route.rest]), self._progress)
 
-    def _steer(self, motion: Motion, obstacles: np.ndarray, now: float, stalled: bool) -> None:
+    def _steer(self, motion: Motion, obstacles: Obstacles, now: float, stalled: bool) -> None:
         route, waited = self._route, abs(now - self._planned_at)
         present = obstacles if stalled else standing(obstacles)
         if route is None:
             place = np.round(motion.position / self.robot.radius)
-            question = np.concatenate([place, present.ravel(), self._memory.closed(now).ravel()])
+            question = np.concatenate([place, (present + self._memory.closed(now)).rows.ravel()])
             if waited >= RETRY_PERIOD and not np.array_equal(question, self._unanswered):
                 self._adopt(self._search(motion, present, now), now)
                 self._unanswered = question
@@ -178,7 +186,7 @@ class Navigator:
         elif waited >= REPAIR_PERIOD and self._needs_repair(route, motion, present):
             self._adopt(self._repair(route, path, motion, present, now), now)
 
-    def _needs_repair(self, route: Route, motion: Motion, present: np.ndarray) -> bool:
+    def _needs_repair(self, route: Route, motion: Motion, present: Obstacles) -> bool:
         if len(route.rest) and self._progress > HORIZON // 2:
             return True
         if not self.route:
@@ -189,24 +197,24 @@ class Navigator:
         if self._guide is not None:
             field = self._planner.field(self.obstacles(motion.position, present), motion.position)
             return self._blockage(field, route.points[self._progress :]) > 0
-        if np.array_equal(present, self._checked):
+        if np.array_equal(present.rows, self._checked):
             return False
-        self._checked = present
+        self._checked = present.rows.copy()
         gaps = self._planner.field(present, motion.position).gap(route.points[self._progress :])
         planned = route.gaps[self._progress :].clip(max=self._planner.comfort)
         return bool((gaps < 0.5 * planned - SLACK)[2:].any())
 
-    def _field(self, motion: Motion, *obstacles: np.ndarray) -> Field:
-        walls = () if self.map is None else (self.map.discs,)
-        return self._planner.field(np.vstack([*obstacles, *walls]), motion.position)
+    def _field(self, motion: Motion, obstacles: Obstacles) -> Field:
+        walls = NO_OBSTACLES if self.map is None else self.map.discs
+        return self._planner.field(obstacles + walls, motion.position)
 
     def _repair(
-        self, old: Route, path: np.ndarray, motion: Motion, present: np.ndarray, now: float
+        self, old: Route, path: np.ndarray, motion: Motion, present: Obstacles, now: float
     ) -> Route | None:
         if self._guide is not None:
             return self._search(motion, present, now)
         planner, recalled = self._planner, self._memory.recall(present, motion.position)
-        field = self._field(motion, present, recalled, self._memory.closed(now))
+        field = self._field(motion, present + recalled + self._memory.closed(now))
         gaps = field.gap(path[: len(old.points) - self._progress])
         bent = (
             planner.refine(field, motion, path) if gaps.min() > -0.8 * self.robot.radius else None
@@ -236,18 +244,18 @@ class Navigator:
         route = planner.refine(field, motion, np.vstack([detour.points, path[end + 1 :]]))
         return route if route.free else None
 
-    def _search(self, motion: Motion, present: np.ndarray, now: float) -> Route | None:
+    def _search(self, motion: Motion, present: Obstacles, now: float) -> Route | None:
         goal, closed = self._waypoints[0], self._memory.closed(now)
         if self._guide is not None:
             self._guide = self._remainder(motion.position)
-            return self._rejoin(self._field(motion, present, closed), motion, self._guide)
+            return self._rejoin(self._field(motion, present + closed), motion, self._guide)
         if math.dist(motion.position, goal) > MAX_DISTANCE:
             return None
         recalled = self._memory.recall(present, motion.position)
-        route = self._planner.plan(self._field(motion, present, recalled, closed), motion, goal)
+        route = self._planner.plan(self._field(motion, present + recalled + closed), motion, goal)
         if route is None and len(recalled):
             self._memory.forget()
-            route = self._planner.plan(self._field(motion, present, closed), motion, goal)
+            route = self._planner.plan(self._field(motion, present + closed), motion, goal)
         self._memory.note(standing(present))
         return route
 

@@ -7,10 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from oacbf_controller.robot import Robot
+from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
+from oacbf_controller.geometry.polyline import (
+    arc_lengths,
+    curvatures,
+    cut,
+    lift,
+    resample,
+    same_way,
+)
+from oacbf_controller.robots.base import Robot
 from oacbf_controller.route.agility import measure_agility
 from oacbf_controller.route.field import Field
-from oacbf_controller.route.polyline import arc_lengths, curvatures, cut, lift, resample, same_way
 from oacbf_controller.route.search import Trip, find_paths
 from oacbf_controller.route.smoothing import smooth
 
@@ -71,11 +79,11 @@ class Planner:
             heading = velocity / speed if speed > 0.3 * robot.cruise_speed else np.zeros(2)
         return Motion(x[: len(robot.position)].copy(), speed, heading)
 
-    def field(self, obstacles: np.ndarray, position: np.ndarray) -> Field:
+    def field(self, obstacles: Obstacles, position: np.ndarray) -> Field:
         """The obstacles grown by the robot's size, but never so far as to hold the robot."""
-        grown = obstacles[:, 2] + self.robot.radius + self.robot.margin + SLACK
-        apart = np.linalg.norm(obstacles[:, :2] - position[:2], axis=1)
-        return Field(np.column_stack([obstacles[:, :2], np.minimum(grown, apart - SLACK).clip(0)]))
+        grown = obstacles.radii + self.robot.radius + self.robot.margin + SLACK
+        apart = np.linalg.norm(obstacles.centers - position[:2], axis=1)
+        return Field(obstacles.centers, np.minimum(grown, apart - SLACK).clip(0))
 
     def plan(self, field: Field, motion: Motion, goal: np.ndarray) -> Route | None:
         """The quickest of a few routes to within the goal's tolerance; None if there is none."""
@@ -88,9 +96,9 @@ class Planner:
             return self.timed(field, lift(path, motion.position, goal))
         floor = min(self._floor, start[1])
         trip = Trip(start, goals, turn, 2 * self.robot.radius, self.comfort, floor)
-        empty = Field(np.zeros((0, 3)))
+        empty = self.field(NO_OBSTACLES, start)
         ideal = self.duration(self.timed(empty, np.array([motion.position, goal])), motion)
-        best, least = None, math.inf
+        best, shortest = None, math.inf
         hurried = motion.speed > 0.2 * self.robot.cruise_speed  # the controller is waiting
         tried: list[np.ndarray] = []
         for path in islice(find_paths(field, trip), 1 if hurried else CANDIDATES):
@@ -101,9 +109,9 @@ class Planner:
             route = self.refine(field, motion, path)
             if not route.free:
                 route = self.timed(field, path)
-            if (seconds := self.duration(route, motion)) < least:
-                best, least = route, seconds
-            if least < GOOD_ENOUGH * ideal or len(route.rest):
+            if (seconds := self.duration(route, motion)) < shortest:
+                best, shortest = route, seconds
+            if shortest < GOOD_ENOUGH * ideal or len(route.rest):
                 break
         return best
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg.lapack import dpbsv
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
+from oacbf_controller.geometry.polyline import arc_lengths, resample
 from oacbf_controller.route.field import Field
-from oacbf_controller.route.polyline import arc_lengths, resample
 
 ITERATIONS = 30
 CROWDING = 0.12

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from oacbf_adapter.methods import model_path
-from oacbf_adapter.model import load_model
-from oacbf_controller.parallel import run_tasks
-from oacbf_controller.settings import Settings
-from oacbf_controller.systems import SYSTEMS
+from oacbf_adapter.methods import find_method
+from oacbf_adapter.model import load_model, model_path
+from oacbf_adapter.parallel import run_tasks
+from oacbf_controller.config.settings import Settings
+from oacbf_controller.robots.loading import SYSTEMS
 from oacbf_sim.benchmark.report import Picture
 from oacbf_sim.benchmark.tables import Table
 from oacbf_sim.plots import boundary, drawing, results, risk, trajectory
@@ -56,13 +57,19 @@ def _of_results(tables: list[Table]) -> _Drawn:
         return
     yield "overview", "The tables above, with 95 % intervals.", results.overview_figure(tables)
     rows = [row for table in tables for row in table.rows]
-    learned = [row for row in rows if row.settings.method.startswith("oacbf")]
+    learned = [row for row in rows if _model(row.settings)]
     if learned:
         caption = (
             "Failures against the number of obstacles. oacbf-net reads a graph of the obstacles "
             "and oacbf-fc only the nearest. Training scenes hold at most 10."
         )
         yield "crowding", caption, results.crowding_figure(learned)
+
+
+def _model(settings: Settings) -> Path | None:
+    """The file of the ensemble that chooses the method's gains, if one does."""
+    method = find_method(settings.method)
+    return None if method.takes_gains else method.model(settings)
 
 
 def _of_runs(section: _Section) -> _Drawn:
@@ -82,7 +89,7 @@ def _of_runs(section: _Section) -> _Drawn:
     caption = (
         f"{where}. Outlines are poses at equal intervals of time, and a cross marks a failure."
     )
-    if scene.obstacles[:, 3:].any():
+    if scene.obstacles.velocities.any():
         caption += (
             " A moving disc is outlined at its start and filled where the robot came closest."
         )
@@ -99,7 +106,7 @@ def _of_runs(section: _Section) -> _Drawn:
 
 
 def _of_the_model(section: _Section) -> _Drawn:
-    graph_rows = [s for s in section.methods.values() if s.method in ("oacbf", "oacbf-net")]
+    graph_rows = [s for s in section.methods.values() if _model(s) == model_path(s)]
     if not graph_rows or not risk.drawable(robot_for(graph_rows[0])):
         return
     controller, path = controller_for(graph_rows[0]), model_path(graph_rows[0])

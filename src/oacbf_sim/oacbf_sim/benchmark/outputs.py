@@ -4,7 +4,7 @@ import json
 import shlex
 from pathlib import Path
 
-from oacbf_controller.files import write_atomically
+from oacbf_controller.config.files import write_atomically
 from oacbf_sim.benchmark.report import Picture, render
 from oacbf_sim.benchmark.tables import Table, as_json, as_markdown
 from oacbf_sim.benchmark.trials import Row, file_name

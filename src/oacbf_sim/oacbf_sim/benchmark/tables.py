@@ -9,7 +9,8 @@ from rich import box
 from rich import table as rich_table
 from rich.text import Text
 
-from oacbf_controller.files import read_yaml
+from oacbf_controller import VERSION
+from oacbf_controller.config.files import read_yaml
 from oacbf_sim.benchmark.statistics import Estimate, Summary, summarise
 from oacbf_sim.benchmark.trials import FORMAT, Row
 
@@ -103,7 +104,7 @@ def as_json(tables: list[Table], with_trials: bool) -> dict[str, Any]:
                     **({"runs": [trial._asdict() for trial in row.trials]} if with_trials else {}),
                 }
             )
-    return {"format": FORMAT, "rows": rows}
+    return {"format": FORMAT, "version": VERSION, "rows": rows}
 
 
 @cache

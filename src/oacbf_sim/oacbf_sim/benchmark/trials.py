@@ -4,15 +4,16 @@ import hashlib
 import inspect
 import json
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from oacbf_adapter.barriernet import weights_path
-from oacbf_adapter.methods import model_path
+from oacbf_adapter.methods import find_method
+from oacbf_adapter.parallel import run_tasks
+from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError
-from oacbf_controller.parallel import run_tasks
-from oacbf_controller.settings import Settings
+from oacbf_controller.robots.loading import SYSTEMS
 from oacbf_sim.runlog import FAILURES
 from oacbf_sim.scene import Scene
 from oacbf_sim.simulator import robot_for, simulate
@@ -73,11 +74,6 @@ class _Batch(NamedTuple):
 def file_name(*parts: object) -> str:
     """A name that is safe in any folder, whatever the parts hold."""
     return re.sub(r"[^\w.-]+", "_", "-".join(map(str, parts)))[:100].lstrip(".")
-
-
-def model_file(settings: Settings) -> Path | None:
-    """The weights that the method loads, if it has any."""
-    return weights_path(settings) if settings.method == "barriernet" else model_path(settings)
 
 
 def run_rows(
@@ -146,6 +142,8 @@ class _Journal:
                     file.write(b"\n")
         except OSError as error:
             raise InputError(f"{folder}: cannot keep results there: {error.strerror}") from None
+        if not (lines or fresh):
+            self._migrate(folder.with_name("results.json"), row)
         for line in lines:
             try:
                 record = json.loads(line)
@@ -159,6 +157,17 @@ class _Journal:
             file.write(json.dumps(record) + "\n")
         self._remember(trials, notice)
 
+    def _migrate(self, results: Path, row: Row) -> None:
+        """Takes the row from the results of release 0.1.0, whose journals have other names."""
+        with suppress(OSError, ValueError, TypeError, KeyError):
+            stored, settings = json.loads(results.read_text()), row.settings
+            for old in () if "version" in stored else stored["rows"]:
+                same = (
+                    Settings.model_validate(old["settings"]).model_dump() == settings.model_dump()
+                )
+                if same and old["suite"] == row.suite and settings.system in SYSTEMS:
+                    self.add([Trial(**trial) for trial in old["runs"]], old["notice"])
+
     def _remember(self, trials: list[Trial], notice: str | None) -> None:
         self.trials.update({trial.seed: trial for trial in trials})
         self.notice = notice
@@ -169,7 +178,7 @@ def _fingerprint(settings: Settings) -> str:
     digest = hashlib.sha256(settings.model_dump_json(exclude_none=True).encode())
     own_file = settings.system.endswith(".py")
     robot_file = settings.system if own_file else inspect.getfile(type(robot_for(settings)))
-    for path in (robot_file, model_file(settings)):
-        if path and Path(path).is_file():
+    for path in (robot_file, find_method(settings.method).model(settings), settings.method):
+        if path and Path(path).suffix and Path(path).is_file():
             digest.update(Path(path).read_bytes())
     return digest.hexdigest()[:12]

@@ -13,14 +13,13 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Circle, Polygon
 from PIL import Image
 
-from oacbf_controller.files import write_atomically
-from oacbf_controller.obstacles import moved
-from oacbf_controller.robot import DT
+from oacbf_controller.config.files import write_atomically
+from oacbf_controller.robots.base import DT
 from oacbf_sim.plots import drawing
 from oacbf_sim.plots.trajectory import caption, speed_scale
 from oacbf_sim.runlog import FAILURES, Run
 
-_MOST_FRAMES = 120
+_MAX_FRAMES = 120
 _FRAME_MS = 100
 _LAST_FRAME_MS = 2000
 _COLOURS = 96
@@ -47,7 +46,7 @@ def save_animation(runs: Run | list[Run], path: Path, seconds: float | None = No
     background = canvas.copy_from_bbox(figure.bbox)
     last = round(min(max(run.time for run in runs), seconds or np.inf) / DT)
     frames = []
-    for step in [*range(0, last, max(2, -(-last // _MOST_FRAMES))), last]:
+    for step in [*range(0, last, max(2, -(-last // _MAX_FRAMES))), last]:
         canvas.restore_region(background)
         for actor in actors:
             for artist in actor(step):
@@ -79,7 +78,7 @@ def _actor(axes: Axes, run: Run, scale: Normalize) -> Callable[[int], list[Artis
         step = min(step, len(run.inputs))
         over = step == len(run.inputs)
         colour = drawing.FAILURE if over and run.outcome in FAILURES else drawing.INK
-        discs.set_offsets(moved(run.scene.obstacles, step * DT)[:, :2])
+        discs.set_offsets(run.scene.obstacles.after(step * DT).centers)
         trail.set_segments(list(segments[:step]))
         trail.set_array(speeds[:step])
         ring.set(center=points[step], edgecolor=colour)

@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
-from oacbf_controller.obstacles import Obstacle, moved
-from oacbf_controller.robot import DT, Robot
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import DT, Robot
+from oacbf_controller.robots.symbolic import obstacle_barrier
 from oacbf_sim.plots import drawing
 from oacbf_sim.plots.trajectory import caption, draw_path, speed_scale
 from oacbf_sim.runlog import Run
@@ -21,8 +22,7 @@ _HALF_VIEW = 3.5
 def barrier_function(robot: Robot) -> ca.Function | None:
     """(state, obstacle row) -> h, or None if h ignores the obstacle's velocity."""
     x, row = ca.SX.sym("x", len(robot.states)), ca.SX.sym("obstacle", 5)
-    obstacle = Obstacle(*ca.vertsplit(row))._replace(radius=row[2] + robot.radius + robot.margin)
-    value = robot.barrier(robot.named_state(x), obstacle)
+    value = obstacle_barrier(robot, row, robot.radius + robot.margin).value(x, 0.0)
     return ca.Function("barrier", [x, row], [value]) if ca.depends_on(value, row[3:]) else None
 
 
@@ -44,22 +44,22 @@ def boundary_figure(run: Run, barrier: ca.Function) -> Figure:
 
 def _draw_moment(axes: Axes, run: Run, step: int, barrier: ca.Function) -> None:
     """Velocities are drawn from the robot, as the way they would take it in one second."""
-    x, discs = run.states[step], moved(run.scene.obstacles, step * DT)
+    x, discs = run.states[step], run.scene.obstacles.after(step * DT)
     velocity = run.robot.planar_velocity(x)
     drawing.draw_discs(axes, discs)
     axis = np.linspace(-_HALF_VIEW, _HALF_VIEW, _GRID)
     relative = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
-    nearest = np.argsort(np.hypot(*(discs[:, :2] - x[:2]).T) - discs[:, 2])[:_NEAREST]
-    for index, disc in enumerate(discs[nearest]):
-        colour = f"C{index}"
-        rows = np.hstack([np.tile(disc[:3], (len(relative), 1)), velocity - relative])
+    nearest = np.argsort(discs.gaps(x))[:_NEAREST]
+    for number, index in enumerate(nearest):
+        colour, disc = f"C{number}", discs[[index]]
+        rows = Obstacles.of(disc.centers + 0 * relative, disc.radii, velocity - relative).rows
         values = np.array(barrier.map(len(rows))(x, rows.T)).reshape(_GRID, _GRID)
         if values.min() < 0 < values.max():
             area = (x[0] + axis, x[1] + axis, values)
             axes.contourf(*area, levels=[values.min(), 0], colors=[colour], alpha=0.15)
             axes.contour(*area, levels=[0], colors=[colour], linewidths=1.2)
-        drawing.draw_discs(axes, disc[None]).set_facecolor(colour)
-        dx, dy = velocity - disc[3:]
+        drawing.draw_discs(axes, disc).set_facecolor(colour)
+        dx, dy = velocity - disc.velocities[0]
         axes.arrow(x[0], x[1], dx, dy, color=colour, head_width=0.12, length_includes_head=True)
     axes.plot(*run.states[: step + 1, :2].T, color=drawing.INK, linewidth=0.8)
     axes.add_patch(Polygon(drawing.body(run.robot, x), color=drawing.INK, zorder=4))

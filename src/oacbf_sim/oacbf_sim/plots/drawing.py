@@ -11,9 +11,9 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from oacbf_controller.files import write_atomically
-from oacbf_controller.robot import Robot
-from oacbf_controller.route.maps import load_map
+from oacbf_controller.config.files import write_atomically
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import Robot
 from oacbf_sim.runlog import Run
 
 OBSTACLE, INK, GOAL, FAILURE = "#9aa0a6", "#202124", "#188038", "#d93025"
@@ -45,15 +45,15 @@ def save(figure: Figure, path: Path) -> None:
     write_atomically(path, to_png(figure))
 
 
-def draw_discs(axes: Axes, discs: np.ndarray, filled: bool = True) -> EllipseCollection:
-    """Rows of x, y and radius."""
-    size = 2 * discs[:, 2]
+def draw_discs(axes: Axes, discs: Obstacles, filled: bool = True) -> EllipseCollection:
+    """Obstacles, filled or in outline."""
+    size = 2 * discs.radii
     collection = EllipseCollection(
         size,
         size,
         0.0,
         units="xy",
-        offsets=discs[:, :2],
+        offsets=discs.centers,
         offset_transform=axes.transData,
         facecolors=OBSTACLE if filled else "none",
         edgecolors="none" if filled else OBSTACLE,
@@ -65,8 +65,7 @@ def draw_discs(axes: Axes, discs: np.ndarray, filled: bool = True) -> EllipseCol
 def draw_stage(axes: Axes, runs: list[Run]) -> None:
     """The map, ground, start and waypoints of the runs' one scene, framed to show every run."""
     scene, robot = runs[0].scene, runs[0].robot
-    if scene.map:
-        grid = load_map(scene.map)
+    if grid := scene.grid:
         rows, columns = grid.occupied.shape
         cells = np.stack(np.meshgrid(np.arange(columns + 1), np.arange(rows + 1)), axis=-1)
         corners = grid.to_world(cells.astype(float))
@@ -89,7 +88,7 @@ def bounds(runs: list[Run]) -> tuple[np.ndarray, np.ndarray]:
     points = np.vstack([scene.waypoints[:, :2], *(run.states[:, :2] for run in runs)])
     low, high = points.min(axis=0), points.max(axis=0)
     reach = max(0.3 * float((high - low).max()), 10 * robot.radius)
-    centres, radii = scene.obstacles[:, :2], np.minimum(scene.obstacles[:, 2:3], reach)
+    centres, radii = scene.obstacles.centers, np.minimum(scene.obstacles.radii[:, None], reach)
     near = ((centres > low - reach) & (centres < high + reach)).all(axis=1)
     points = np.vstack([low, high, (centres - radii)[near], (centres + radii)[near]])
     low, high = points.min(axis=0), points.max(axis=0)

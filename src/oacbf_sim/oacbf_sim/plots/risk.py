@@ -9,8 +9,9 @@ from oacbf_adapter.graph import build_graphs
 from oacbf_adapter.model import Model
 from oacbf_adapter.network import forward
 from oacbf_adapter.training.labels import PENALTY, safety_loss_density
-from oacbf_controller.controller import Controller
-from oacbf_controller.robot import Robot
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import Robot
+from oacbf_controller.solver.controller import Controller
 from oacbf_sim.plots import drawing
 
 _COLOURS = "YlOrRd"
@@ -35,10 +36,10 @@ def density_figure(controller: Controller) -> Figure:
         states = np.tile(robot.state(v=speed), (xs.size, 1))
         states[:, 0], states[:, 1] = xs.ravel(), ys.ravel()
         for axes, gain in zip(row, _gains(robot), strict=True):
-            gains = np.full(robot.gain_count, gain)
-            authority = controller.engine.authority(states, np.array([[0.0, 0, 1, 0, 0]]), gains)
+            gains = np.full(robot.tuning.gain_count, gain)
+            best = controller.engine.best_barriers(states, Obstacles.checked([(0, 0, 1)]), gains)
             bearing = np.arctan2(-ys, -xs)
-            density = safety_loss_density(robot, authority.reshape(xs.shape), gap, bearing)
+            density = safety_loss_density(robot, best.reshape(xs.shape), gap, bearing)
             density = np.ma.masked_where(gap < 0, density.clip(max=PENALTY))
             image = axes.pcolormesh(xs, ys, density, cmap=_COLOURS, vmin=0, vmax=PENALTY)
             axes.contour(xs, ys, density, [RISK_LIMIT], colors=drawing.INK, linewidths=0.8)
@@ -63,11 +64,10 @@ def prediction_figure(robot: Robot, model: Model) -> Figure:
     goals = np.tile([7.0, 0.0], (len(states), 1))
     for row, degrees in zip(panels, _BEARINGS, strict=True):
         centres = (gaps.ravel() + robot.radius + _DISC_RADIUS) * np.exp(1j * np.radians(degrees))
-        discs = np.zeros((len(states), 1, 5))
-        discs[:, 0, 0], discs[:, 0, 1], discs[:, 0, 2] = centres.real, centres.imag, _DISC_RADIUS
+        discs = Obstacles.of(centres.view(float).reshape(-1, 1, 2), _DISC_RADIUS)
         graphs = build_graphs(robot, states, discs, goals)
         for axes, gain in zip(row, _gains(robot), strict=True):
-            gains = np.full((len(states), robot.gain_count), gain, dtype=np.float32)
+            gains = np.full((len(states), robot.tuning.gain_count), gain, dtype=np.float32)
             risk = forward(model.weights, graphs, gains).mean[..., 0].mean(0).reshape(gaps.shape)
             image = axes.pcolormesh(gaps, speeds, risk, cmap=_COLOURS, vmin=0, vmax=PENALTY)
             axes.contour(gaps, speeds, risk, [RISK_LIMIT], colors=drawing.INK, linewidths=0.8)
@@ -79,5 +79,5 @@ def prediction_figure(robot: Robot, model: Model) -> Figure:
 
 
 def _gains(robot: Robot) -> np.ndarray:
-    low, high = robot.gain_range
+    low, high = robot.tuning.gain_range
     return low * (high / low) ** np.array([0.3, 0.65, 1.0])

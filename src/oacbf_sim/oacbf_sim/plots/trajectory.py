@@ -14,16 +14,11 @@ from oacbf_sim.runlog import FAILURES, Run
 
 _WIDTH = 8.0
 _POSES = 12
-_MOST_TRACKS = 200
+_MAX_TRACKS = 200
 
 
 def save_run(run: Run, path: Path) -> None:
-    """Write the picture of one run."""
-    drawing.save(run_figure(run), path)
-
-
-def run_figure(run: Run) -> Figure:
-    """The path above the gains."""
+    """Write the picture of one run: its path above its gains."""
     height = 0.8 * _WIDTH * drawing.aspect([run])
     figure = drawing.new_figure(_WIDTH, height + 3.0)
     above, below = figure.subplots(2, height_ratios=[height, 1.5])
@@ -31,7 +26,7 @@ def run_figure(run: Run) -> Figure:
     figure.colorbar(draw_path(above, run, speed_scale([run])), ax=above, label="speed (m/s)")
     above.set_title(f"{run.scene.name}: {caption(run)}", parse_math=False)
     draw_gains(below, run)
-    return figure
+    drawing.save(figure, path)
 
 
 def comparison_figure(runs: list[Run], columns: int = 2) -> Figure:
@@ -107,7 +102,7 @@ def draw_path(axes: Axes, run: Run, scale: Normalize) -> LineCollection:
     # In a wide view the body would be a speck, so it is drawn larger than life there.
     size = max(1.0, 0.018 * np.ptp(axes.get_xlim()) / run.robot.radius)
     steps = np.unique(np.linspace(0, len(points) - 1, _POSES).astype(int))
-    poses = [drawing.body(run.robot, run.states[step], size) for step in steps]
+    poses = [drawing.body(run.robot, run.path[step], size) for step in steps]
     outlines = PolyCollection(poses, facecolors="none", edgecolors=drawing.INK, zorder=3.5)
     outlines.set(linewidth=0.6, alpha=0.7)
     axes.add_collection(outlines, autolim=False)
@@ -123,7 +118,7 @@ def draw_gains(axes: Axes, run: Run) -> None:
         label = rf"$\alpha_{{{index + 1}}}$"
         axes.stairs(gains, run.times, baseline=None, label=label, linestyle=style, linewidth=1.6)
     positive = run.gains[run.gains > 0]
-    shown = np.append(positive, run.robot.gain_range)
+    shown = np.append(positive, run.robot.tuning.gain_range)
     axes.set(yscale="log", ylim=(shown.min() / 1.5, shown.max() * 1.5), xlim=(0, run.time))
     axes.set(xlabel="time (s)", ylabel="gain")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 3) if np.ptp(np.log10(shown)) < 3 else (1,)))
@@ -135,15 +130,14 @@ def draw_gains(axes: Axes, run: Run) -> None:
 
 def _draw_obstacles(axes: Axes, run: Run) -> None:
     """A moving disc is filled where the robot came closest to it, and outlined at its start."""
-    obstacles = run.scene.obstacles.copy()
-    moving = np.flatnonzero(obstacles[:, 3:].any(axis=1))
+    obstacles, path = run.scene.obstacles.after(0), run.states[:, :2]
+    moving = np.flatnonzero(obstacles.speeds)
     drawing.draw_discs(axes, obstacles[moving], filled=False)
     tracks = []
     for index in moving:
-        track = obstacles[index, :2] + run.times[:, None] * obstacles[index, 3:]
-        closest = np.hypot(*(track - run.states[:, :2]).T).argmin()
-        tracks.append(track[[0, closest]])
-        obstacles[index, :2] = track[closest]
-    lines = LineCollection(tracks[:_MOST_TRACKS], colors=drawing.OBSTACLE, linestyles=":")
+        track = obstacles[index].after(run.times[:, None]).centers
+        tracks.append(track[[0, np.hypot(*(track - path).T).argmin()]])
+        obstacles.centers[index] = tracks[-1][1]
+    lines = LineCollection(tracks[:_MAX_TRACKS], colors=drawing.OBSTACLE, linestyles=":")
     axes.add_collection(lines, autolim=False)
     drawing.draw_discs(axes, obstacles)

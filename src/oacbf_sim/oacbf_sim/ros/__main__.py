@@ -1,19 +1,10 @@
 """The simulator node's process."""
 
-from typing import Any
+from functools import partial
 
 from oacbf_controller.ros.process import run
 
-
-def _node() -> Any:
-    from oacbf_sim.ros.simulator import SimulatorNode
-
-    return SimulatorNode()
-
-
-def main() -> None:
-    run(_node)
-
+main = partial(run, "oacbf_sim.ros.simulator:SimulatorNode")
 
 if __name__ == "__main__":
     main()

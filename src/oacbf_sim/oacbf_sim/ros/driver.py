@@ -1,19 +1,10 @@
-"""The executable of the simulator that plays a robot's driver."""
+"""The process of the simulator that plays a robot's driver."""
 
-from typing import Any
+from functools import partial
 
 from oacbf_controller.ros.process import run
 
-
-def _node() -> Any:
-    from oacbf_sim.ros.driver_node import DriverNode
-
-    return DriverNode()
-
-
-def main() -> None:
-    run(_node)
-
+main = partial(run, "oacbf_sim.ros.driver_node:DriverNode")
 
 if __name__ == "__main__":
     main()

@@ -11,10 +11,10 @@ from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
 from oacbf_bridge.ros import messages
-from oacbf_controller.robot import DT
+from oacbf_controller.robots.base import DT
+from oacbf_controller.robots.loading import load_robot
 from oacbf_controller.ros.convert import to_stamp
 from oacbf_controller.ros.node import ERROR, NodeOptions, StackNode
-from oacbf_controller.systems import load_robot
 from oacbf_sim.driver import Driver
 from oacbf_sim.driver_options import DriverOptions
 from oacbf_sim.scene import load_scene

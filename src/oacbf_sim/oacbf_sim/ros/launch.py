@@ -8,10 +8,10 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
+from oacbf_controller.config.share import share_path
 from oacbf_controller.errors import InputError
-from oacbf_controller.share import share_path
-from oacbf_controller.systems import load_robot
-from oacbf_sim.cli._options import settings_for
+from oacbf_controller.robots.loading import load_robot
+from oacbf_sim.options import settings_for
 from oacbf_sim.ros.stack import NodeSpec, simulation
 from oacbf_sim.scene import load_scene
 

@@ -11,29 +11,32 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from oacbf_controller.robot import Robot
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import Robot
 from oacbf_controller.ros.convert import to_quaternion
 
 _ROBOT, _OBSTACLE = (0.12, 0.47, 0.71, 1.0), (0.45, 0.45, 0.45, 0.8)
 _GOAL, _TRAIL, _TEXT = (0.17, 0.63, 0.17, 0.6), (1.0, 0.5, 0.05, 1.0), (0.1, 0.1, 0.1, 1.0)
-_MOST_OBSTACLES = 500  # drawn, nearest first
-_MOST_TRAIL = 1000  # points
+_MAX_OBSTACLES = 500  # drawn, nearest first
+_MAX_TRAIL = 1000  # points
 
 
 class Markers:
     def __init__(self, robot: Robot) -> None:
         self._robot = robot
-        self._trail: deque[Point] = deque(maxlen=_MOST_TRAIL)
+        self._trail: deque[Point] = deque(maxlen=_MAX_TRAIL)
 
     def extend_trail(self, x: np.ndarray) -> None:
+        """Notes that the robot has been at the state x."""
         here = _point(x[: len(self._robot.position)])
         last = self._trail[-1] if self._trail else None
         if not last or math.hypot(here.x - last.x, here.y - last.y) > self._robot.radius / 3:
             self._trail.append(here)
 
     def draw(
-        self, header: Header, x: np.ndarray, obstacles: np.ndarray, goals: np.ndarray, text: str
+        self, header: Header, x: np.ndarray, obstacles: Obstacles, goals: np.ndarray, text: str
     ) -> MarkerArray:
+        """The robot at the state x, the obstacles, the goals (k, 2 or 3), the trail and a text."""
         robot = self._robot
         here, size = x[: len(robot.position)], robot.radius
         markers = [Marker(header=header, action=Marker.DELETEALL)]
@@ -55,8 +58,7 @@ class Markers:
         add("robot", Marker.CYLINDER, (*_ROBOT[:3], 0.25), here, (2 * size, 2 * size, 0.02))
 
         height = 2 * max(abs(here[2]), 1.0) if len(here) == 3 else 0.2
-        gaps = np.hypot(*(obstacles[:, :2] - x[:2]).T) - obstacles[:, 2]
-        for cx, cy, radius in obstacles[np.argsort(gaps)[:_MOST_OBSTACLES], :3]:
+        for cx, cy, radius, *_ in obstacles.rows[np.argsort(obstacles.gaps(x))[:_MAX_OBSTACLES]]:
             width = max(2 * radius, 0.02)
             add(
                 "obstacles",

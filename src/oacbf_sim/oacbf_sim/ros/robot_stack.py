@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from oacbf_bridge.options import BridgeOptions
-from oacbf_controller.parameters import read_parameters
-from oacbf_controller.systems import load_robot
-from oacbf_sim.cli._options import settings_for, system_settings
-from oacbf_sim.driver_options import matching_options, named_file, read_section
+from oacbf_controller.config.parameters import named_file, read_parameters, read_section
+from oacbf_controller.robots.loading import load_robot
+from oacbf_sim.driver_options import matching_options
+from oacbf_sim.options import settings_for, system_settings
 from oacbf_sim.ros.stack import NodeSpec, control_nodes, node
 from oacbf_sim.scene import load_scene
 

@@ -4,14 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from oacbf_controller.parameters import read_parameters
-from oacbf_controller.ros import PLAIN_METHODS
-from oacbf_controller.settings import Settings
+from oacbf_controller.config.parameters import read_parameters
+from oacbf_controller.config.settings import Settings
 from oacbf_sim.scene import Scene
 
 _MODULES = {
     "adapter": "oacbf_adapter.ros",
-    "baseline_controller": "oacbf_adapter.ros.baseline",
     "bridge": "oacbf_bridge.ros",
     "controller": "oacbf_controller.ros",
     "driver": "oacbf_sim.ros.driver",
@@ -57,8 +55,6 @@ def control_nodes(
 ) -> list[NodeSpec]:
     """The adapter and the controller, which see the same world. Both get `values`."""
     lead = node("controller", settings, params_file, **values, **(controller or {}))
-    if not settings.method.startswith(PLAIN_METHODS):
-        lead = lead._replace(executable="baseline_controller")
     shared = {key: lead.parameters.get(key) for key in ("frame_id", "map", "lockstep")}
     return [node("adapter", settings, params_file, **values | shared), lead]
 

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oacbf_adapter.methods import make_adapter
+from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import OacbfError
-from oacbf_controller.robot import DT
-from oacbf_controller.settings import Settings
+from oacbf_controller.robots.base import DT
+from oacbf_controller.solver.controller import Command
 from oacbf_sim.ros.stack import simulation
 from oacbf_sim.ros.supervisor import running
 from oacbf_sim.runlog import Run
@@ -28,6 +29,7 @@ class Trip(NamedTuple):
     """Each node's peak resident memory."""
 
     def summary(self) -> dict[str, Any]:
+        """The run's summary with the latencies and the memory, for JSON."""
         timed = len(self.latency_us) > 0
         median, tail = np.percentile(self.latency_us, [50, 99]).round() if timed else (None, None)
         return self.run.summary() | {
@@ -65,9 +67,8 @@ def drive(
                 time.sleep(0.05)
             result = json.loads(file.read_text())
             latency = np.array(result.pop("latency_us"))
-            arrays = {key: np.array(result[key]) for key in ("states", "inputs", "gains")}
-            arrays["control_us"] = np.array(result["control_us"])
-            run = Run(scene, controller.robot, settings.method, **result | arrays)
+            result["commands"] = [Command(*each) for each in result["commands"]]
+            run = Run(**result | {"scene": scene, "robot": controller.robot})
             trip = Trip(run, latency, nodes.peak_memory())
             if before_ending:
                 before_ending(trip, nodes.check)

@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from oacbf_controller.cache import cache_folder
+from oacbf_controller.config.cache import cache_folder
+from oacbf_controller.config.share import share_path
 from oacbf_controller.errors import InputError
-from oacbf_controller.share import share_path
 
 
 def has_ros() -> bool:

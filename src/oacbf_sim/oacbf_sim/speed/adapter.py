@@ -7,13 +7,17 @@ from time import perf_counter
 
 import numpy as np
 
-from oacbf_adapter.methods import make_adapter, make_controller
-from oacbf_controller.controller import Controller
-from oacbf_controller.robot import DT
-from oacbf_controller.settings import Settings
-from oacbf_controller.task import Task
+from oacbf_adapter.adapter import Decision
+from oacbf_adapter.loop import Loop
+from oacbf_adapter.methods import make_controller
+from oacbf_controller.config.settings import Settings
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import DT
+from oacbf_controller.solver.controller import Controller
+from oacbf_controller.solver.task import Task
+from oacbf_sim.runlog import Run
 from oacbf_sim.scene import Scene
-from oacbf_sim.simulator import controller_for
+from oacbf_sim.simulator import controller_for, robot_for, simulate
 from oacbf_sim.speed.figure import Figure, scenes_for
 
 _COUNTS = (100, 1_000, 10_000)
@@ -25,13 +29,12 @@ def measure(settings: Settings, scenes: int) -> Iterator[Figure]:
     period = Figure("control period", "us", DT * 1e6)
     for method, name in (("oacbf", "Adapter update"), ("oacbf-net", "Its network and gates")):
         chosen = settings.updated(method=method)
-        controller = controller_for(chosen)
-        layouts = scenes_for(controller.robot, settings.system, scenes * _SCENES_FOR_A_TAIL)
-        runs = [_drive(chosen, controller, scene) for scene in layouts]
-        yield Figure.of(name, np.concatenate([run[0] for run in runs])).against(period)
+        layouts = scenes_for(robot_for(chosen), settings.system, scenes * _SCENES_FOR_A_TAIL)
+        updates, runs = zip(*(_drive(chosen, scene) for scene in layouts), strict=True)
+        yield Figure.of(name, np.concatenate(updates)).against(period)
         if method == "oacbf":
-            yield Figure.of("Controller step, adapted", np.concatenate([run[1] for run in runs]))
-            if make_adapter(chosen, controller).notice:
+            yield Figure.of("Controller step, adapted", np.concatenate([r.seconds for r in runs]))
+            if runs[0].notice:
                 return
 
 
@@ -41,12 +44,11 @@ def measure_growth(settings: Settings, _scenes: int) -> Iterator[Figure]:
     scene = scenes_for(controller.robot, settings.system, 1)[0]
     for count in _COUNTS:
         row, column = np.divmod(np.arange(count - len(scene.obstacles)), 100)
-        clutter = np.zeros((len(row), 5))
-        clutter[:, :3] = np.column_stack([column / 2, row / 2, 0 * row + 0.1])
-        clutter[:, 1] += scene.obstacles[:, 1].max() + 10 * controller.robot.radius
-        crowded = replace(scene, obstacles=np.vstack([scene.obstacles, clutter]))
-        updates, steps = _drive(settings, controller, crowded)
-        yield Figure.of(f"Controller step, {count:,} obstacles", steps)
+        above = scene.obstacles.centers[:, 1].max() + 10 * controller.robot.radius
+        clutter = Obstacles.of(np.column_stack([column / 2, row / 2 + above]), 0.1)
+        crowded = replace(scene, obstacles=scene.obstacles + clutter)
+        updates, run = _drive(settings, crowded)
+        yield Figure.of(f"Controller step, {count:,} obstacles", run.seconds)
         yield Figure.of(f"Adapter update, {count:,} obstacles", updates)
         yield Figure(f"Working memory, {count:,} obstacles", "MB", _peak(settings, crowded))
 
@@ -56,27 +58,26 @@ def _peak(settings: Settings, scene: Scene) -> float:
     controller = make_controller(settings)
     tracemalloc.start()
     try:
-        _drive(settings, controller, replace(scene, time_limit=1.0))
+        _drive(settings, replace(scene, time_limit=1.0), controller)
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()
 
 
-def _drive(
-    settings: Settings, controller: Controller, scene: Scene
-) -> tuple[list[float], list[float]]:
-    """The seconds of each update and of each control step."""
-    adapter, robot = make_adapter(settings, controller), controller.robot
-    task = Task.waypoints(scene.waypoints, robot.goal_tolerance)
-    x, obstacles, memory = scene.start_state(robot), scene.obstacles, 0 * controller.memory
-    updates: list[float] = []
-    steps: list[float] = []
-    outcome, limit = "timeout", round(scene.time_limit / DT)
-    while outcome == "timeout" and len(steps) < limit:
+class _TimedLoop(Loop):
+    updates: list[float]
+
+    def decide(self, x: np.ndarray, obstacles: Obstacles, task: Task) -> Decision:
         began = perf_counter()
-        schedule = adapter.update(x, obstacles, task, memory).schedule
-        updates.append(perf_counter() - began)
-        run = controller.rollout(x, obstacles, task, min(adapter.period, limit), schedule, memory)
-        steps += list(run.control_us / 1e6)
-        outcome, x, obstacles, memory = run.outcome, run.states[-1], run.obstacles, run.memory
-    return updates, steps
+        decision = super().decide(x, obstacles, task)
+        self.updates.append(perf_counter() - began)
+        return decision
+
+
+def _drive(
+    settings: Settings, scene: Scene, controller: Controller | None = None
+) -> tuple[list[float], Run]:
+    """The seconds of each update, and the run."""
+    loop = _TimedLoop(settings, controller=controller or controller_for(settings))
+    loop.updates = []
+    return loop.updates, simulate(scene, settings, loop)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oacbf_controller.robot import Robot
+from oacbf_controller.robots.base import Robot
 from oacbf_sim.scene import Scene, load_scene
 from oacbf_sim.suites import make_scene
 
@@ -36,7 +36,7 @@ class Figure(NamedTuple):
 
 def scenes_for(robot: Robot, system: str, count: int) -> list[Scene]:
     """The first scenes of `dense`, or the built-in one for a robot that has no suites."""
-    if not robot.benchmark and not system.endswith(".py"):
+    if not robot.baselines.suites and not system.endswith(".py"):
         return [load_scene(system)]
     return [make_scene(robot, "dense", seed) for seed in range(count)]
 
@@ -45,5 +45,5 @@ def thinned(scene: Scene) -> Scene:
     """A suite's scene with only the discs that are most in the way."""
     if scene.path:
         return scene
-    nearest = np.argsort(np.abs(scene.obstacles[:, 1]))[:OBSTACLES]
+    nearest = np.argsort(np.abs(scene.obstacles.centers[:, 1]))[:OBSTACLES]
     return replace(scene, obstacles=scene.obstacles[nearest])

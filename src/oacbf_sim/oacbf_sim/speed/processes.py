@@ -7,15 +7,15 @@ import tempfile
 from collections.abc import Iterator
 from time import perf_counter
 
+from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError, OacbfError
-from oacbf_controller.settings import Settings
 from oacbf_sim.scene import load_scene
 from oacbf_sim.speed.figure import Figure
 
 _FIRST_COMMAND = """
 import sys, oacbf
 safety = oacbf.SafetyFilter(sys.argv[1])
-safety.step(safety.robot.suite_start, [], goal=[5.0] * safety.robot.dimensions)
+safety.step(safety.robot.baselines.suite_start, [], goal=[5.0] * safety.robot.dimensions)
 """
 
 

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from oacbf_adapter.safety_filter import SafetyFilter
+from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError, OacbfError
-from oacbf_controller.robot import Robot
-from oacbf_controller.settings import Settings
+from oacbf_controller.robots.base import Robot
 from oacbf_sim.speed.figure import Figure, scenes_for, thinned
 
 _GAIN = 1.0  # 1/s
@@ -57,7 +57,7 @@ def measure(settings: Settings, _scenes: int) -> Iterator[Figure]:
 def _problems(safety: SafetyFilter) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Feasible ones, well inside the speed limit that cbfpy is not given."""
     rng, left = np.random.default_rng(0), _PROBLEMS
-    discs = thinned(scenes_for(safety.robot, "unicycle", 1)[0]).obstacles
+    discs = thinned(scenes_for(safety.robot, "unicycle", 1)[0]).obstacles.rows
     while left:
         x, u = rng.uniform([0, -2, -1, 0], [10, 2, 1, 0.9]), rng.uniform(-0.5, 0.5, 2)
         if safety.step(x, discs, desired=u).status == "ok":

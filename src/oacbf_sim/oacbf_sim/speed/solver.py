@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oacbf_controller.controller import Controller
-from oacbf_controller.robot import DT
-from oacbf_controller.schedule import Schedule
-from oacbf_controller.settings import Settings
-from oacbf_controller.task import Task
+from oacbf_controller.config.settings import Settings
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import DT
+from oacbf_controller.solver.controller import Controller
+from oacbf_controller.solver.schedule import Schedule
+from oacbf_controller.solver.task import Task
 from oacbf_sim.simulator import robot_for
 from oacbf_sim.speed.figure import Figure, scenes_for, thinned
 
@@ -20,7 +21,7 @@ _LONGEST = 30.0  # s of a trip; IPOPT would spend minutes on one that stalls
 
 class _Problem(NamedTuple):
     x: np.ndarray
-    obstacles: np.ndarray
+    obstacles: Obstacles
     task: Task
     memory: np.ndarray
 
@@ -29,24 +30,24 @@ def measure(settings: Settings, scenes: int) -> Iterator[Figure]:
     """IPOPT drives each scene. The controller then gets the same problems, and drives it too."""
     robot = robot_for(settings)
     ours, ipopt = Controller(robot, settings.solver), Controller(robot, "ipopt")
-    schedule = Schedule.constant([robot.fixed_best] * robot.gain_count)
+    schedule = Schedule.constant([robot.fixed_best] * robot.tuning.gain_count)
     reference: list[float] = []
     calls: list[float] = []
     steps: list[float] = []
     trips = []
     for scene in map(thinned, scenes_for(robot, settings.system, scenes)):
         task = Task.waypoints(scene.waypoints, robot.goal_tolerance)
-        start = _Problem(scene.start_state(robot), scene.obstacles, task, 0 * ours.memory)
+        start = _Problem(scene.start_state(robot), scene.obstacles, task, ipopt.memory)
         problems, seconds, arrived = _drive_with_ipopt(ipopt, start, schedule)
         reference += seconds
         for _ in range(_REPEATS):
             calls += [_time_call(ours, problem) for problem in problems[1:]]
             began = perf_counter()
             run = ours.rollout(*start[:3], round(_LONGEST / DT), schedule, start.memory)
-            whole, control = perf_counter() - began, run.control_us / 1e6
+            whole, control = perf_counter() - began, run.log["microseconds"] / 1e6
             steps += list(control + (whole - control.sum()) / len(control))  # the plant's share too
         if arrived and run.outcome == "reached":
-            trips.append((len(problems) * DT, len(run.inputs) * DT))
+            trips.append((len(problems) * DT, len(run.log) * DT))
 
     yield (baseline := Figure.of("IPOPT solve", reference))
     yield Figure.of("Controller call from Python", calls).against(baseline)
@@ -65,17 +66,17 @@ def _drive_with_ipopt(
     problems: list[_Problem] = []
     seconds, outcome = [], "timeout"
     while outcome == "timeout" and len(problems) < _LONGEST / DT:
-        before = engine.solver.seconds
+        before = engine.optimise.seconds
         run = controller.rollout(*problem[:3], 1, schedule, problem.memory)
         problems.append(problem)
-        seconds.append(engine.solver.seconds - before)
-        problem = _Problem(run.states[-1], run.obstacles, problem.task, run.memory)
+        seconds.append(engine.optimise.seconds - before)
+        problem = _Problem(run.x, run.obstacles, problem.task, run.memory)
         outcome = run.outcome
     return problems, seconds, outcome == "reached"
 
 
 def _time_call(controller: Controller, problem: _Problem) -> float:
-    x, obstacles, task, controller.engine.memory[:] = problem
+    x, obstacles, task, controller.memory[...] = problem
     began = perf_counter()
     controller.step(x, obstacles, task)
     return perf_counter() - began

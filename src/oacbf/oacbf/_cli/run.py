@@ -1,0 +1,126 @@
+"""`oacbf run`: simulate scenes in this process."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from statistics import fmean
+from typing import Annotated, Any, NamedTuple
+
+from typer import Argument, Exit, Option
+
+from oacbf._cli import FAILED
+from oacbf._cli import _options as options
+from oacbf_adapter.parallel import run_tasks
+from oacbf_controller.config.settings import Settings
+from oacbf_controller.errors import InputError
+from oacbf_controller.robots.base import Robot
+from oacbf_sim.options import settings_for
+from oacbf_sim.runlog import write_log
+from oacbf_sim.scene import Scene, find_scenes, load_scene
+from oacbf_sim.simulator import robot_for, simulate
+
+
+class _Job(NamedTuple):
+    number: int
+    scene: Scene
+    settings: Settings
+    out: Path | None
+    plot: bool
+    gif: bool
+
+
+class _Report(NamedTuple):
+    summary: dict[str, Any]
+    line: str
+    notice: str | None
+
+
+def run(
+    scenes: Annotated[
+        list[str],
+        Argument(metavar="SCENE...", help="A scene file, a folder of them, or a system's name."),
+    ],
+    method: options.Method = None,
+    alpha: options.Alpha = None,
+    solver: options.Solver = None,
+    route: options.Route = None,
+    params: options.Params = None,
+    model: options.Model = None,
+    out: options.Out = None,
+    plot: Annotated[bool, Option("--plot", help="Save a picture of each run.")] = False,
+    gif: Annotated[bool, Option("--gif", help="Save an animation of each run.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object a scene.")] = False,
+    jobs: options.Jobs = None,
+) -> None:
+    """Simulate scenes in this process, without ROS.
+
+    Exits with 0 if every scene is reached, 1 if not, and 2 for bad input.
+    """
+    flags = {"method": method, "alpha": alpha, "solver": solver, "route": route, "model": model}
+    work: list[_Job] = []
+    for source in find_scenes(scenes):
+        scene = load_scene(source)
+        settings = settings_for(scene, params, **flags)
+        scene.start_state(_robot(scene, settings))
+        work.append(_Job(len(work), scene, settings, out, plot, gif))
+    if out or plot or gif:
+        _refuse_shared_names(work)
+
+    reports: dict[int, _Report] = {}
+    printed = 0
+    for job, report in run_tasks(_run_one, work, jobs, label="scenes" if len(work) > 1 else ""):
+        options.tell(report.notice)
+        reports[job.number] = report
+        while printed in reports:
+            ready = reports[printed]
+            print(json.dumps(ready.summary) if as_json else ready.line, flush=True)
+            printed += 1
+
+    summaries = [report.summary for report in reports.values()]
+    if len(work) > 1 and not as_json:
+        print(_totals(summaries))
+    if any(summary["outcome"] != "reached" for summary in summaries):
+        raise Exit(FAILED)
+
+
+def _robot(scene: Scene, settings: Settings) -> Robot:
+    try:
+        return robot_for(settings)
+    except InputError as error:
+        raise InputError(f"{scene.source}: {error}") from None
+
+
+def _refuse_shared_names(work: list[_Job]) -> None:
+    sources: dict[str, str] = {}
+    for job in work:
+        other = sources.setdefault(job.scene.name, job.scene.source)
+        if other != job.scene.source:
+            raise InputError(
+                f"{other} and {job.scene.source} would write the same files; rename one, "
+                "or run them into separate folders"
+            )
+
+
+def _run_one(job: _Job) -> _Report:
+    result = simulate(job.scene, job.settings)
+    folder, line = job.out or Path(), result.describe()
+    if job.out:
+        write_log(result, folder / f"{job.scene.name}.csv")
+    if job.plot:
+        from oacbf_sim.plots.trajectory import save_run
+
+        save_run(result, picture := folder / f"{job.scene.name}.png")
+        line += f", picture in {picture}"
+    if job.gif:
+        from oacbf_sim.plots.animation import save_animation
+
+        save_animation(result, animation := folder / f"{job.scene.name}.gif")
+        line += f", animation in {animation}"
+    return _Report(result.summary(), line, result.notice)
+
+
+def _totals(summaries: list[dict[str, Any]]) -> str:
+    counts = Counter(summary["outcome"] for summary in summaries)
+    text = f"{len(summaries)} scenes: " + ", ".join(f"{n} {o}" for o, n in counts.most_common())
+    times = [summary["time"] for summary in summaries if summary["outcome"] == "reached"]
+    return f"{text}; mean time to reach {fmean(times):.2f} s" if times else text

@@ -1,0 +1,131 @@
+"""The control loop. The library, the simulators, the benchmark and the nodes all run this one."""
+
+import math
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from oacbf_adapter.adapter import Decision
+from oacbf_adapter.methods import make_adapter, make_controller
+from oacbf_controller.config.settings import Settings
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import DT
+from oacbf_controller.route.navigator import Navigator
+from oacbf_controller.solver.controller import Command, Controller
+from oacbf_controller.solver.schedule import Schedule
+from oacbf_controller.solver.task import Task
+
+if TYPE_CHECKING:
+    from oacbf_controller.route.maps import Map
+
+PATIENCE = 1.0  # s that an answer may take before the adapter counts as silent
+_RETREAT = 0.9  # share of the gains that is kept at each step while nothing vouches for them
+
+
+class Loop:
+    """One robot's navigator, gains and controller, in that order.
+
+    Give `navigator` a goal, or set `desired` to an input or a velocity to filter, and call `step`
+    once a period. States (n,) and obstacles have been checked, and times are seconds on any clock.
+
+    `step` is the four methods after it, in their order. The nodes call those one by one, with
+    topics between the controller's half and the adapter's, which is `decide`.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        map: "Map | None" = None,
+        tolerance: float | None = None,
+        controller: Controller | None = None,
+    ) -> None:
+        self.settings, self.controller = settings, controller or make_controller(settings)
+        self.robot = self.controller.robot
+        self.navigator = Navigator(self.robot, bool(settings.route), map, tolerance)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forgets the goal, the plan and the gains."""
+        self.controller.reset()
+        self.navigator.cancel()
+        self.adapter = make_adapter(self.settings, self.controller)
+        self.desired: Task | None = None
+        self.task: Task | None = None
+        self.task_id = 0
+        """Counts the tasks that called for gains of their own."""
+        self.silence: str | None = None
+        """What is being done about an adapter that does not answer."""
+        self.seconds = 0.0
+        """How long the controller took over the last step."""
+        self._task_since = self._next_update = self._valid_until = -math.inf
+        self._asked_at, self._was_ok = math.inf, True
+
+    def step(self, x: np.ndarray, obstacles: Obstacles, now: float, halt: bool = False) -> Command:
+        """The command for this state. With `halt`, as when an input is stale, the robot brakes."""
+        obstacles = self.navigate(x, obstacles, now, halt)
+        if now >= self._next_update and self.task:
+            self.accept(self.decide(x, obstacles, self.task), now, self.adapter.period)
+        return self.act(x, obstacles, now)
+
+    def navigate(
+        self, x: np.ndarray, obstacles: Obstacles, now: float, halt: bool = False
+    ) -> Obstacles:
+        """Sets `task`, which is None if the robot is to brake. Returns the obstacles to avoid."""
+        last, task = (
+            self.task,
+            None if halt else self.desired or self.navigator.task(x, obstacles, now),
+        )
+        if task is not last:
+            self.task, self._asked_at = task, math.inf
+            # What was verified for one task says nothing of another. A command only drifts.
+            if task and (task.has_goal or last is None or last.kind != task.kind):
+                self.task_id, self._task_since = self.task_id + 1, now
+                self._next_update = self._valid_until = -math.inf
+        return self.navigator.obstacles(x, obstacles)
+
+    def decide(self, x: np.ndarray, obstacles: Obstacles, task: Task) -> Decision:
+        """The adapter's gains for the step from this state, and from the controller's memory."""
+        return self.adapter._decide(x, obstacles, task)
+
+    def accept(self, decision: Decision, time: float, period: float) -> None:
+        """Offers gains that were chosen for the step at `time`. The next are due `period` later."""
+        if time > self._task_since - DT / 2:
+            self.controller.offer(decision.schedule)
+            self._next_update = time + period - DT / 2
+            self._valid_until, self._asked_at = time + decision.valid_for, math.inf
+            self.silence = None
+
+    def act(self, x: np.ndarray, obstacles: Obstacles, now: float) -> Command:
+        """The controller's command for `task`."""
+        if self.task is None:
+            self.seconds, self.silence = 0.0, None
+            return self.controller.brake(x, obstacles)
+        if now - self._asked_at >= PATIENCE:
+            self._do_without_the_adapter(now)
+        started = perf_counter()
+        command = self.controller.step(x, obstacles, self.task)
+        self.seconds = perf_counter() - started
+        if self._was_ok and command.status != "ok":
+            self._next_update = now
+        self._was_ok = command.status == "ok"
+        return command
+
+    def asks_for_gains(self, time: float) -> bool:
+        """Whether the step at this time should have new gains. The wait for them starts here."""
+        due = self.task is not None and time >= self._next_update
+        self._asked_at = min(self._asked_at, time if due else math.inf)
+        return due
+
+    def _do_without_the_adapter(self, now: float) -> None:
+        """Lowers the gains once nothing vouches for them, as far as their sets hold the state."""
+        self.silence = "the adapter is silent; keeping the gains that it verified"
+        if now >= self._valid_until:
+            self.silence = (
+                "the adapter is silent; going on with the most careful gains that hold the state"
+            )
+            floor, gains = self.robot.fixed_low, self.controller.gains
+            if max(gains) > floor:
+                self.controller.offer(
+                    Schedule.constant(max(_RETREAT * g, min(g, floor)) for g in gains)
+                )

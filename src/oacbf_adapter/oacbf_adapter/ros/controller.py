@@ -1,0 +1,179 @@
+"""The controller node: a state in, a command out."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path
+from pydantic import Field
+
+from oacbf_adapter.adapter import Decision
+from oacbf_adapter.ros.goals import DesiredVelocity, Goals
+from oacbf_adapter.ros.world import SAME_TIME, World, WorldOptions
+from oacbf_controller.errors import InputError
+from oacbf_controller.robots.base import DT
+from oacbf_controller.ros.convert import floats, seconds
+from oacbf_controller.ros.node import ERROR, WARN, Freshness, StackNode
+from oacbf_controller.solver.controller import Command
+from oacbf_controller.solver.layout import flat
+from oacbf_controller.solver.schedule import Schedule
+from oacbf_msgs import msg
+
+_START_UP = 3.0  # s that a first state may take before it is missed
+
+
+class ControllerOptions(WorldOptions):
+    mode: Literal["navigate", "filter"] = Field(
+        default="navigate", description="Go to goal_pose or along plan, or filter desired_velocity"
+    )
+    waypoints: tuple[float, ...] = Field(
+        default=(), description="Where to go at start-up: the coordinates of each point in turn"
+    )
+
+
+class ControllerNode(StackNode[ControllerOptions]):
+    """Steps when a state arrives, and on its own estimate of the state when one fails to."""
+
+    def __init__(self) -> None:
+        super().__init__("controller", ControllerOptions)
+        self._commands = self.create_publisher(msg.Command, "command", 10)
+        self._statuses = self.create_publisher(msg.ControllerStatus, "controller/status", 10)
+        self._paths = self.create_publisher(Path, "predicted_path", 1)
+        self.listen(msg.Alpha, "alpha", self._on_alpha)
+        self._world = World(self, self._on_state, self._resume)
+        self._loop, self._controller = self._world.loop, self._world.loop.controller
+        self.values["solver"] = self._controller.solver
+        self._state = Freshness("state", self.options.source_timeout)
+        self._orders = (Goals if self.options.mode == "navigate" else DesiredVelocity)(
+            self, self._world
+        )
+        self.on_time_jump()
+        self.create_timer(_START_UP, self._miss_state, clock=self.wall_clock)
+        if not self.options.lockstep:
+            self.create_timer(DT / 2, self._watch)
+
+    def on_time_jump(self) -> None:
+        for part in (self._world, self._state, self._orders):
+            part.reset()
+        self._x: np.ndarray | None = None
+        self._time = self._measured = -math.inf  # of the last step, and of the last on a message
+        self._overdue = math.inf
+        self._last: tuple[msg.Command, msg.ControllerStatus] | None = None
+        self._held: tuple[float, np.ndarray] | None = None  # in lockstep, the step that waits
+
+    def stop(self) -> None:
+        if self._x is not None:
+            obstacles = self._world.obstacles(self._time)
+            self._send(self._loop.step(self._x, obstacles, self._time, halt=True), "shutting down")
+
+    def _on_state(self, stamp: float, x: np.ndarray) -> None:
+        now = self.now()
+        time = stamp if self.options.lockstep else stamp or now
+        predicted = not self.options.lockstep and self._time != self._measured
+        if self._last and self._loop.task and not predicted and abs(time - self._time) < SAME_TIME:
+            # A simulator asks again when it has missed the answer.
+            self._commands.publish(self._last[0])
+            self._statuses.publish(self._last[1])
+        elif self.options.lockstep:
+            if time > self._time - SAME_TIME:
+                self._held = time, x
+                self._resume()
+        elif self._state.mark(stamp, now) and not SAME_TIME < time - self._measured < 0.75 * DT:
+            self._measured, self._overdue = time, min(max(time, now), now + DT) + 1.5 * DT
+            self._step(time, x)
+
+    def _on_alpha(self, message: msg.Alpha) -> None:
+        values, expected = (
+            np.array(message.schedule),
+            self._controller.memory["schedule"].nbytes // 8,
+        )
+        if len(values) != expected or not np.isfinite(values).all():
+            raise InputError(f"the schedule must be {expected} finite numbers")
+        # In real time the step that asked has been taken, and the gains are for the next.
+        time = seconds(message.header.stamp) + (0 if self.options.lockstep else DT)
+        if not self.options.lockstep or (self._held and abs(time - self._held[0]) < SAME_TIME):
+            valid_for = seconds(message.valid_until) - time
+            decision = Decision(Schedule.from_array(values), message.verified, valid_for)
+            self._loop.accept(decision, time, message.period * DT)
+            self._resume()
+
+    def _resume(self) -> None:
+        if self._held and self._world.knows(self._held[0]):
+            held, self._held = self._held, None
+            self._step(*held)
+
+    def _miss_state(self) -> None:
+        if self._x is None and self._held is None:
+            self.report("inputs", self._state.problem(self.now()), ERROR)
+
+    def _watch(self) -> None:
+        now = self.now()
+        if now >= self._overdue and self._last and self._x is not None:
+            self._overdue = max(self._overdue + DT, now + DT / 4)
+            x = self._controller.advance(self._x, np.array(self._last[0].input))
+            self._step(self._time + DT, x if np.isfinite(x).all() else self._x)
+
+    def _step(self, time: float, x: np.ndarray) -> None:
+        problem = None if self.options.lockstep else self._problem(self.now())
+        loop = self._loop
+        obstacles = loop.navigate(x, self._world.obstacles(time), time, halt=bool(problem))
+        if self.options.lockstep and loop.asks_for_gains(time):
+            self._held = time, x
+            self._publish_status(
+                msg.ControllerStatus(header=self.header(time), status="waiting"), True
+            )
+            return
+        command = loop.act(x, obstacles, time)
+        self._time, self._x = time, x
+        navigation = self._orders.status
+        stuck = navigation if navigation in ("no route", "blocked") else None
+        self._send(command, problem or stuck or loop.silence or "")
+
+        self.report("inputs", problem and f"braking: {problem}", ERROR)
+        self.report("route", stuck)
+        self.report("adapter", loop.silence)
+        if loop.task and command.status != "ok":
+            level = WARN if command.status in ("margin", "braking") else ERROR
+            self.report("barriers", f"the command's status is {command.status}", level, lasts=1)
+        self.values.update(status=command.status, navigation=navigation, gains=command.gains)
+        if loop.task and self._paths.get_subscription_count():
+            self._publish_path(x)
+
+    def _problem(self, now: float) -> str | None:
+        sources = (self._state, self._world.source, self._orders)
+        return "; ".join(filter(None, (source.problem(now) for source in sources))) or None
+
+    def _send(self, command: Command, detail: str) -> None:
+        fields = {
+            "header": self.header(self._time),
+            "status": command.status,
+            "input": floats(command.input),
+            "gains": floats(command.gains),
+        }
+        self._commands.publish(message := msg.Command(**fields))
+        status = msg.ControllerStatus(
+            **fields, detail=detail, navigation=self._orders.status, solve_time=self._loop.seconds
+        )
+        self._publish_status(
+            status, not self.options.lockstep and self._loop.asks_for_gains(self._time + DT)
+        )
+        self._last = message, status
+
+    def _publish_status(self, status: msg.ControllerStatus, asking: bool) -> None:
+        if asking and (task := self._loop.task):
+            status.update_due, status.task_id = True, self._loop.task_id
+            status.task_kind, status.task_tolerance = task.kind, task.tolerance
+            status.task_points, status.memory = (
+                floats(task.points),
+                floats(flat(self._controller.memory)),
+            )
+        self._statuses.publish(status)
+
+    def _publish_path(self, x: np.ndarray) -> None:
+        path = Path(header=self.header(self._time))
+        for point in self._controller.predicted_path(x).tolist():
+            path.poses.append(pose := PoseStamped(header=path.header))
+            position = pose.pose.position
+            position.x, position.y, position.z = [*point, 0.0][:3]
+        self._paths.publish(path)

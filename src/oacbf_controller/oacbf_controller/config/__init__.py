@@ -1,0 +1,1 @@
+"""Settings, the files that hold them, and where files are kept."""

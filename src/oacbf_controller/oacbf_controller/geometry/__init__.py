@@ -1,0 +1,1 @@
+"""Obstacles and paths in the plane."""

@@ -1,0 +1,1 @@
+"""What a robot is, the built-in ones, and loading one from a file."""

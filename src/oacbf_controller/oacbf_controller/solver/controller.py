@@ -1,0 +1,139 @@
+"""The safety controller: MPC-CBF or CBF-QP, one step at a time or in closed-loop rollouts."""
+
+import logging
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from oacbf_controller.errors import InputError
+from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
+from oacbf_controller.robots.base import Robot
+from oacbf_controller.solver.engine import Engine, Rollout
+from oacbf_controller.solver.layout import STATUSES, flat
+from oacbf_controller.solver.native.build import CompilerError
+from oacbf_controller.solver.native.engine import NativeEngine
+from oacbf_controller.solver.problem import Problem
+from oacbf_controller.solver.schedule import Schedule
+from oacbf_controller.solver.task import Task
+
+
+class Command(NamedTuple):
+    """The input to hold for one period, always finite and within its limits.
+
+    `status` is one of
+      ok          every barrier constraint and state limit holds over the horizon
+      infeasible  none was found that does; this input violates least, or evades
+      margin      the robot is inside its margin, and this input takes it no closer
+      braking     an evasion, because the robot could not have stopped after anything else
+      unsafe      the robot overlaps an obstacle, or no gain's safe set holds the state
+    """
+
+    input: np.ndarray
+    gains: tuple[float, ...]
+    status: str
+
+
+@cache
+def _warn_once(message: str) -> None:
+    logging.getLogger("oacbf").warning(message)
+
+
+def _make_engine(problem: Problem, solver: str) -> tuple[str, Engine]:
+    if solver in ("auto", "native"):
+        try:
+            return "native", NativeEngine(problem)
+        except CompilerError as error:
+            if solver == "native":
+                raise
+            _warn_once(f"oacbf: {error}; using the interpreted solver, which is much slower")
+            solver = "daqp"
+    from oacbf_controller.solver.interpreted.engine import InterpretedEngine
+
+    return solver, InterpretedEngine(problem, solver)
+
+
+class Controller:
+    """Keeps one robot safe. Use each instance from one thread at a time.
+
+    `solver` is auto, native, daqp, osqp or ipopt, and `decay` turns optimal decay on. States are
+    finite arrays (n,) in the world's frame: callers check them where they enter.
+    """
+
+    def __init__(self, robot: Robot, solver: str = "auto", decay: bool = False) -> None:
+        self.robot = robot
+        self.problem = Problem(robot, decay)
+        self.solver, self.engine = _make_engine(self.problem, solver)
+        self.memory = self.engine.memory
+        """The record of everything that the next step depends on."""
+        self._gains = self.memory["schedule"]["first"]["gains"]
+        self.reset()
+
+    def reset(self) -> None:
+        """Forgets the plan, the gains and the progress."""
+        flat(self.memory)[:] = 0
+        self.memory["parameters"] = self.problem.parameters
+        self._offer: np.ndarray | None = None
+
+    @property
+    def gains(self) -> tuple[float, ...]:
+        """The gains in force. Zeros before the first step."""
+        return tuple(self._gains.tolist())
+
+    def offer(self, schedule: Schedule) -> None:
+        """Proposes gains for the next step.
+
+        The first offer is always taken. A later one is dropped unless its inner safe set holds
+        the state and the problem is feasible with it.
+        """
+        count, values = self.robot.tuning.gain_count, schedule.as_array()
+        gains = np.append(schedule.first.gains, schedule.then.gains)
+        if len(gains) != 2 * count or not np.isfinite(values).all() or gains.min() < 0:
+            raise InputError(f"expected {count} positive, finite gains, got {schedule.gains}")
+        self._offer = values
+
+    def step(self, x: np.ndarray, obstacles: Obstacles, task: Task) -> Command:
+        """The input for this state."""
+        status = self.engine.step(x, obstacles, task, self._offer)
+        self._offer = None
+        return Command(self.engine.input.copy(), tuple(self._gains.tolist()), STATUSES[status])
+
+    def brake(self, x: np.ndarray, obstacles: Obstacles) -> Command:
+        """The evasion that stays clearest, for when there is no task or no fresh data."""
+        self.engine.brake(x, obstacles)
+        self.memory["planned"] = 0
+        return Command(self.engine.input.copy(), self.gains, "braking")
+
+    def predicted_path(self, x: np.ndarray) -> np.ndarray:
+        """The positions (stages + 1, dimensions) that the last step planned from its state x."""
+        states = [x]
+        for control in self.memory["plan"] if self.memory["planned"] else ():
+            states.append(self.advance(states[-1], control[: len(self.robot.inputs)]))
+        return np.array(states)[:, : self.robot.dimensions]
+
+    def advance(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """The true plant's state after one control period of the input u."""
+        return self.engine.advance(x, u, NO_OBSTACLES)[0]
+
+    def rollout(
+        self,
+        x: np.ndarray,
+        obstacles: Obstacles,
+        task: Task,
+        steps: int,
+        schedule: Schedule | None = None,
+        memory: np.ndarray | None = None,
+    ) -> Rollout:
+        """At most `steps` of the closed loop, from a copy of `memory` or of the controller's own.
+
+        `schedule` is offered at the first step.
+        """
+        offer = None if schedule is None else schedule.as_array()
+        start = self.memory if memory is None else memory
+        return self.engine.rollout(x, obstacles, task, steps, offer, start)
+
+
+def schedule_in(memory: np.ndarray) -> Schedule | None:
+    """The schedule that a controller's memory is following, if it has one."""
+    schedule = Schedule.from_array(flat(memory["schedule"]))
+    return schedule if schedule.gains[0] > 0 else None

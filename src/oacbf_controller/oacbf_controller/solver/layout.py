@@ -1,0 +1,87 @@
+"""The records that Python and C share. Both are made from the one description here."""
+
+import ctypes
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from oacbf_controller.geometry.obstacles import Obstacle
+from oacbf_controller.solver.task import KINDS
+
+STATUSES = ("ok", "infeasible", "margin", "braking", "unsafe")
+OUTCOMES = ("reached", "collision", "infeasible", "timeout")
+
+CALL = {
+    "work": "struct Workspace *",
+    "memory": "Memory *",
+    "offer": "Schedule *",
+    "obstacles": "Obstacle *",
+    **dict.fromkeys(("scratch", "state", "points", "input", "table"), "double *"),
+    **dict.fromkeys(("tolerance", "task_key", "clearance"), "double "),
+    **dict.fromkeys(("obstacle_count", "point_count", "task_kind", "rows"), "int "),
+}
+"""The arguments and results of a call into C, with their types there."""
+
+
+class Call(ctypes.Structure):
+    """`CALL` for ctypes."""
+
+    _fields_: ClassVar[Any] = [
+        (name, {"double ": ctypes.c_double, "int ": ctypes.c_int}.get(kind, ctypes.c_void_p))
+        for name, kind in CALL.items()
+    ]
+
+
+class Layout(NamedTuple):
+    """Records of doubles, for one problem's sizes. Each may hold those before it."""
+
+    obstacle: np.dtype
+    parameters: np.dtype
+    """The numbers of a problem that may change without compiling again."""
+    phase: np.dtype
+    schedule: np.dtype
+    memory: np.dtype
+    """Everything that a controller's next step depends on."""
+    log_row: np.dtype
+
+    @classmethod
+    def of(
+        cls, states: int, inputs: int, controls: int, gains: int, horizon: int, constraints: int
+    ) -> "Layout":
+        """From the problem's sizes."""
+        parameters = _record(
+            "radius margin cruise_speed stop_check",
+            **dict.fromkeys(("control_min", "control_max", "rest"), (controls,)),
+            **dict.fromkeys(("state_min", "state_max", "state_span"), (states,)),
+            control_weights=(len(KINDS), controls),
+            # Set at each step: the robot's position, and by how much it breaks each constraint.
+            origin=(2,),
+            deficits=(constraints + 1,),
+        )
+        phase = _record("", gains=(gains,), speed_scale=(), detour=())
+        schedule = _record("", first=phase, hold=(), then=phase)
+        memory = _record(
+            "task_key progress planned",
+            schedule=schedule,
+            previous=(controls,),
+            plan=(horizon, controls),
+            parameters=parameters,
+        )
+        row = _record("status microseconds", state=(states,), input=(inputs,), gains=(gains,))
+        return cls(_record(" ".join(Obstacle._fields)), parameters, phase, schedule, memory, row)
+
+
+def flat(record: np.ndarray) -> np.ndarray:
+    """A record's numbers as one array that shares its memory."""
+    return record.reshape(1).view(float)
+
+
+def _record(numbers: str, **others: Any) -> np.dtype:
+    """The fields that are single numbers, and then the shape or the record of each other one."""
+    fields = dict.fromkeys(numbers.split(), ()) | others
+    return np.dtype(
+        [
+            (n, kind) if isinstance(kind, np.dtype) else (n, float, kind)
+            for n, kind in fields.items()
+        ]
+    )

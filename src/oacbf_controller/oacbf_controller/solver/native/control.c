@@ -1,0 +1,162 @@
+#include "control.h"
+
+#include "evasion.h"
+#include "guidance.h"
+
+static int has_gains(const Schedule *schedule) {
+    return schedule->first.gains[0] > 0;
+}
+
+static int same_gains(const Phase *a, const Phase *b) {
+    return !memcmp(a->gains, b->gains, sizeof a->gains);
+}
+
+/* A state that starts outside its limits has to come back gradually, not in one step. */
+static void set_state_limits(Instance *instance) {
+    const Parameters *parameters = instance->around->parameters;
+    const double *x = instance->around->x;
+    for (int n = 0; n < LIMITED; n++) {
+        const int i = LIMITED_STATES[n];
+        const double origin = i < 2 ? parameters->origin[i] : 0;
+        for (int k = 0; k < HORIZON; k++) {
+            const double regained = RECOVERY * parameters->state_span[i] * (k + 1);
+            instance->lowest[k][i] = minimum(parameters->state_min[i] - origin, x[i] + regained);
+            instance->highest[k][i] = maximum(parameters->state_max[i] - origin, x[i] - regained);
+        }
+    }
+}
+
+/* Optimises from the last plan, shifted. Returns whether the result is feasible. */
+static int solve_warm(const Call *call, const Phase *phase, double clearance, Plan *plan) {
+    const Memory *memory = call->memory;
+    Instance *instance = &call->work->instance;
+    instance->clearance = clearance;
+    copy(instance->gains, phase->gains, GAINS);
+    copy(instance->previous, memory->planned ? memory->previous : memory->parameters.rest,
+         CONTROLS);
+    guide(instance, call, phase);
+    const int warm = PREDICTIVE && memory->planned != 0;
+    for (int k = 0; k < HORIZON; k++) {
+        copy(plan->controls[k], warm ? memory->plan[k + (k < HORIZON - 1)] : instance->desired[k],
+             CONTROLS);
+    }
+    optimise(&call->work->sqp, instance, plan,
+             warm && CONTROLS == INPUTS ? REFINEMENTS : ITERATIONS);
+    return plan->feasible;
+}
+
+/* An infeasible linearisation is not an infeasible problem, so this also starts from each evasion.
+ */
+static int solve_with_restarts(const Call *call, const Phase *phase, double clearance, Plan *plan) {
+    Workspace *work = call->work;
+    solve_warm(call, phase, clearance, plan);
+    for (int e = 0; e < EVASIONS && PREDICTIVE && !plan->feasible; e++) {
+        Plan retry;
+        double x[STATES];
+        copy(x, work->around.x, STATES);
+        for (int k = 0; k < HORIZON; k++) {
+            double controls[EVASIONS][CONTROLS];
+            evasions(x, work->around.parameters, (double *)controls);
+            copy(retry.controls[k], controls[e], CONTROLS);
+            predict_in_place(x, controls[e], work->around.parameters);
+        }
+        optimise(&work->sqp, &work->instance, &retry, REFINEMENTS);
+        if (is_better(&retry, plan)) {
+            copy_plan(plan, &retry);
+        }
+    }
+    return plan->feasible;
+}
+
+/* With no gain given: the lowest one whose inner safe set holds the state, feasible if any is. */
+static void choose_first_gain(const Call *call, double clearance, Plan *plan) {
+    Schedule *schedule = &call->memory->schedule;
+    for (size_t n = 0; n < sizeof FIRST_GAINS / sizeof *FIRST_GAINS; n++) {
+        Phase phase = {.speed_scale = 1};
+        for (int i = 0; i < GAINS; i++) {
+            phase.gains[i] = FIRST_GAINS[n];
+        }
+        if (!in_inner_set(&call->work->around, phase.gains)) {
+            continue;
+        }
+        const int feasible = solve_warm(call, &phase, clearance, plan);
+        if (feasible || !has_gains(schedule)) {
+            *schedule = (Schedule){phase, 0, phase};
+        }
+        if (feasible) {
+            return;
+        }
+    }
+}
+
+/* New gains are taken only if their set holds the state and the problem is feasible with them. */
+static int solve(const Call *call, const Schedule *offer, Plan *plan) {
+    const Surroundings *around = &call->work->around;
+    const double full = around->parameters->radius + around->parameters->margin;
+    Schedule *now = &call->memory->schedule;
+    if (offer && (!has_gains(now) || same_gains(&offer->first, &now->first))) {
+        *now = *offer;
+        offer = NULL;
+    }
+    if (!has_gains(now)) {
+        choose_first_gain(call, full, plan);
+    }
+    if (!has_gains(now)) {
+        return STATUS_UNSAFE;
+    }
+    const Schedule second_phase = {now->then, 0, now->then};
+    if (!offer && now->hold <= 0 && memcmp(&now->first, &now->then, sizeof(Phase))) {
+        offer = &second_phase;
+    }
+    if (offer && in_inner_set(around, offer->first.gains) &&
+        solve_warm(call, &offer->first, full, plan)) {
+        *now = *offer;
+        return STATUS_OK;
+    }
+    if (solve_with_restarts(call, &now->first, full, plan)) {
+        return STATUS_OK;
+    }
+    const double present = present_clearance(around);
+    if (present < full && solve_with_restarts(call, &now->first, present, plan)) {
+        return STATUS_MARGIN;
+    }
+    return STATUS_INFEASIBLE;
+}
+
+int control_step(const Call *call, const double *x, const Schedule *offer, double *input) {
+    Memory *memory = call->memory;
+    Surroundings *around = &call->work->around;
+    Instance *instance = &call->work->instance;
+    localise(around, call, x);
+    instance->around = around;
+    instance->task_kind = call->task_kind;
+    make_progress(call, x);
+    set_state_limits(instance);
+
+    Plan plan;
+    int status = solve(call, offer && has_gains(offer) ? offer : NULL, &plan);
+    const int solved = status == STATUS_OK || status == STATUS_MARGIN;
+    const int usable = status != STATUS_UNSAFE && plan.violation < INFINITY;
+    const int checked = memory->parameters.stop_check != 0 || !has_goal(call) || !solved;
+    if (!usable || (checked && !can_stop_after(around, plan.controls[0]))) {
+        evade(around, plan.controls[0]);
+        status = solved ? STATUS_BRAKING : status;
+    }
+    if (status == STATUS_OK && around->gap < 0) {
+        status = STATUS_UNSAFE;
+    }
+    for (int i = 0; i < CONSTRAINTS; i++) {
+        if (status == STATUS_OK && memory->parameters.deficits[i] > 0) {
+            status = STATUS_INFEASIBLE;
+        }
+    }
+
+    memory->planned = solved;
+    if (solved) {
+        memcpy(memory->plan, plan.controls, sizeof memory->plan);
+    }
+    copy(memory->previous, plan.controls[0], CONTROLS);
+    memory->schedule.hold = maximum(memory->schedule.hold - 1, 0);
+    copy(input, plan.controls[0], INPUTS);
+    return status;
+}

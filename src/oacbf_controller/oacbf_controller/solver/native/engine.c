@@ -1,0 +1,101 @@
+#include "engine.h"
+
+#include <time.h>
+
+#include "control.h"
+#include "evasion.h"
+#include "guidance.h"
+#include "plant.h"
+
+static double microseconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec * 1e6 + (double)now.tv_nsec * 1e-3;
+}
+
+static int is_finite_state(const double *x) {
+    for (int i = 0; i < STATES; i++) {
+        if (!isfinite(x[i])) {
+            return 0;
+        }
+    }
+    return 1;
+}
+
+static const Surroundings *look_around(const Call *call, const double *x) {
+    localise(&call->work->around, call, x);
+    return &call->work->around;
+}
+
+int oacbf_work_size(void) {
+    return sizeof(Workspace);
+}
+
+int oacbf_step(Call *call) {
+    return control_step(call, call->state, call->offer, call->input);
+}
+
+void oacbf_brake(Call *call) {
+    double control[CONTROLS];
+    evade(look_around(call, call->state), control);
+    copy(call->input, control, INPUTS);
+}
+
+void oacbf_advance(Call *call) {
+    call->clearance = advance_plant(look_around(call, call->state), call->state, call->input);
+}
+
+int oacbf_rollout(Call *call) {
+    const int limit = call->rows;
+    double *x = call->state;
+    call->clearance = INFINITY;
+    for (call->rows = 0; call->rows < limit;) {
+        LogRow *row = (LogRow *)call->table + call->rows;
+        const double start = microseconds();
+        const int status = control_step(call, x, call->rows ? NULL : call->offer, row->input);
+        row->microseconds = microseconds() - start;
+        row->status = status;
+        copy(row->state, x, STATES);
+        copy(row->gains, call->memory->schedule.first.gains, GAINS);
+        call->rows++;
+        call->clearance =
+            minimum(call->clearance, advance_plant(&call->work->around, x, row->input));
+        for (int j = 0; j < call->obstacle_count; j++) {
+            call->obstacles[j].x += STEP * call->obstacles[j].vx;
+            call->obstacles[j].y += STEP * call->obstacles[j].vy;
+        }
+        if (call->clearance < 0) {
+            return OUTCOME_COLLISION;
+        }
+        if (status != STATUS_OK || !is_finite_state(x)) {
+            return OUTCOME_INFEASIBLE;
+        }
+        if (make_progress(call, x)) {
+            return OUTCOME_REACHED;
+        }
+    }
+    return OUTCOME_TIMEOUT;
+}
+
+void oacbf_in_inner_set(Call *call) {
+    const Surroundings *around = look_around(call, call->state);
+    for (int i = 0; i < call->rows; i++) {
+        call->table[i * GAINS] = in_inner_set(around, call->table + i * GAINS);
+    }
+}
+
+void oacbf_best_barriers(Call *call) {
+    const Parameters *parameters = &call->memory->parameters;
+    const double clearance = parameters->radius + parameters->margin;
+    const double *gains = call->table;
+    const double *states = gains + GAINS;
+    double *results = call->table + GAINS + (size_t)call->rows * STATES;
+    for (int k = 0; k < call->rows; k++) {
+        const Surroundings *around = look_around(call, states + k * STATES);
+        double features[BEST_BARRIER_FEATURES];
+        best_barrier_features(around->x, parameters->rest, gains, &clearance, parameters, features);
+        every_best_barrier(&around->discs, features, k * STEP, 0);
+        copy(results + (size_t)k * call->obstacle_count, around->discs.values,
+             call->obstacle_count);
+    }
+}

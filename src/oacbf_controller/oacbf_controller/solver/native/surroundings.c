@@ -1,0 +1,82 @@
+#include "surroundings.h"
+
+/* A macro, so that the generated function is inlined and the loop is vectorised. */
+#define DEFINE_FOR_EVERY_DISC(name, function)                                                      \
+    __attribute__((flatten)) int name(const Discs *discs, const double *restrict features,         \
+                                      double seconds, double level) {                              \
+        double *restrict values = discs->values;                                                   \
+        const long count = PADDED((long)discs->count);                                             \
+        long below = 0;                                                                            \
+        _Pragma("GCC ivdep") for (long j = 0; j < count; j++) {                                    \
+            double value;                                                                          \
+            function(features, DISC(discs, j, seconds), &value);                                   \
+            values[j] = value;                                                                     \
+            below += value >= level ? 0 : 1;                                                       \
+        }                                                                                          \
+        return below > 0;                                                                          \
+    }
+
+DEFINE_FOR_EVERY_DISC(every_row, row_value)
+DEFINE_FOR_EVERY_DISC(every_best_barrier, best_barrier_value)
+DEFINE_FOR_EVERY_DISC(every_inner, inner_value)
+
+void localise(Surroundings *around, const Call *call, const double *x) {
+    const int count = call->obstacle_count;
+    const size_t padded = PADDED(count);
+    double *const room = call->scratch;
+    const Discs discs = {room,
+                         room + padded,
+                         room + 2 * padded,
+                         room + 3 * padded,
+                         room + 4 * padded,
+                         room + 5 * padded,
+                         count};
+    double fastest = 0;
+    for (int j = 0; j < (int)padded; j++) {
+        const Obstacle *disc = call->obstacles + (j < count ? j : count - 1);
+        discs.x[j] = disc->x - x[0];
+        discs.y[j] = disc->y - x[1];
+        discs.radius[j] = disc->radius;
+        discs.vx[j] = disc->vx;
+        discs.vy[j] = disc->vy;
+        fastest = maximum(fastest, fabs(disc->vx) + fabs(disc->vy));
+    }
+    Parameters *parameters = &call->memory->parameters;
+    around->parameters = parameters;
+    around->discs = discs;
+    around->fastest = fastest;
+    copy(parameters->origin, x, 2);
+    copy(around->x, x, STATES);
+    around->x[0] = 0;
+    around->x[1] = 0;
+    around->gap = gap_at(around, around->x, 0);
+    constraint_deficits(around->x, parameters, parameters->deficits);
+}
+
+double gap_at(const Surroundings *around, const double *x, double seconds) {
+    const Discs *discs = &around->discs;
+    const double px = x[0];
+    const double py = x[1];
+    double gap = INFINITY;
+#pragma omp simd reduction(min : gap)
+    for (int j = 0; j < PADDED(discs->count); j++) {
+        const double dx = discs->x[j] + seconds * discs->vx[j] - px;
+        const double dy = discs->y[j] + seconds * discs->vy[j] - py;
+        gap = minimum(gap, sqrt(dx * dx + dy * dy) - discs->radius[j]);
+    }
+    return minimum(gap - around->parameters->radius, py + around->parameters->origin[1] - GROUND);
+}
+
+double present_clearance(const Surroundings *around) {
+    return around->parameters->radius + minimum(around->parameters->margin, around->gap - 1e-3);
+}
+
+int in_inner_set(const Surroundings *around, const double *gains) {
+    const Parameters *parameters = around->parameters;
+    const double clearance = present_clearance(around);
+    double features[INNER_FEATURES];
+    double of_constraints;
+    inner_features(around->x, parameters->rest, gains, &clearance, parameters, features);
+    constraint_inner(around->x, gains, parameters, &of_constraints);
+    return of_constraints >= 0 && !every_inner(&around->discs, features, 0, 0);
+}
