@@ -5,6 +5,8 @@ import json
 import numpy as np
 import pytest
 
+from oacbf_controller.geometry import obstacles as geometry
+
 pytest.importorskip("oacbf_msgs", reason="needs ROS 2 and the built messages: ./run test")
 
 from rclpy.serialization import deserialize_message, serialize_message
@@ -61,7 +63,8 @@ def test_markers_show_every_robot_and_its_scene(system):
 
 
 def test_obstacles_survive_the_wire_up_to_the_limit():
-    obstacles = np.random.default_rng(0).uniform(0, 9, (convert.MAX_OBSTACLES + 1, 5))
+    rows = np.random.default_rng(0).uniform(0, 9, (convert.MAX_OBSTACLES + 1, 5))
+    obstacles = geometry.Obstacles(rows)
     data = serialize_message(convert.obstacles_message(Header(), obstacles[1:]))
     assert np.array_equal(
         convert.read_obstacles(deserialize_message(data, Obstacles)), obstacles[1:]
