@@ -7,7 +7,7 @@ import pytest
 
 SOURCE = Path(__file__).parents[1] / "src"
 CHAIN = ("oacbf_controller", "oacbf_adapter", "oacbf_bridge", "oacbf_sim", "oacbf")
-FOLDERS = ("errors", "config", "geometry", "barriers", "robots", "solver", "route", "ros")
+FOLDERS = ("errors", "geometry", "config", "barriers", "robots", "solver", "route", "ros")
 ROS = ("rclpy", "launch", "tf2", "ament", "rcl_", "builtin_interfaces", "std_srvs")
 
 

@@ -11,6 +11,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Command.msg
   msg/ControllerStatus.msg
   msg/Obstacles.msg
+  msg/Safety.msg
   msg/State.msg
   DEPENDENCIES builtin_interfaces std_msgs
 )

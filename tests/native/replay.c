@@ -44,7 +44,8 @@ int main(void) {
         fwrite(call.table, 1, bytes, stdout);
 
         oacbf_step(&call);
-        oacbf_brake(&call);
+        call.rows = STATUS_BRAKING;
+        oacbf_guard(&call);
         oacbf_advance(&call);
         call.rows = 1;
         oacbf_in_inner_set(&call);

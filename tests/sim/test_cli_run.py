@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 
 from oacbf._cli import COMMANDS, invoke
+from oacbf_controller.solver.command import ANSWERS
 
 SCENE = "system: unicycle\nwaypoints: [[3, 0]]\nobstacles: [{center: [1.5, 0.7], radius: 0.3}]\n"
 
@@ -30,10 +31,22 @@ def test_a_folder_gives_one_object_and_one_log_a_scene(folder):
     assert first["control_us"] > 0
     with open(folder / "logs" / "b.csv", newline="") as file:
         header, *rows = csv.reader(file)
-    assert header == ["t", "x", "y", "theta", "v", "a", "omega", "alpha1", "alpha2", "status"]
+    assert header == [
+        "t",
+        "x",
+        "y",
+        "theta",
+        "v",
+        "a",
+        "omega",
+        "alpha1",
+        "alpha2",
+        "status",
+        *ANSWERS,
+    ]
     assert [float(row[0]) for row in rows] == pytest.approx([k / 20 for k in range(11)])
-    assert rows[0][7:] == ["0.1", "0.2", "ok"]
-    assert rows[-1][5:] == [""] * 5
+    assert rows[0][7:12] == ["0.1", "0.2", "ok", "0.0", "none"]
+    assert rows[-1][5:] == [""] * 9
 
 
 def test_a_picture_and_an_animation(folder):

@@ -5,14 +5,15 @@ from oacbf_adapter.safety_filter import SafetyFilter
 from oacbf_bridge.pilot import Pilot
 from oacbf_bridge.sources.base import Observation, Source
 from oacbf_controller.errors import InputError, OacbfError
-from oacbf_controller.robots.base import DT, Robot
+from oacbf_controller.robots.base import DT, Backup, Robot
 from oacbf_controller.robots.groups import Adaptation, Baselines, Training, Tuning
-from oacbf_controller.solver.controller import Command
+from oacbf_controller.solver.command import Command
 
 __all__ = [
     "DT",
     "Adaptation",
     "Adapter",
+    "Backup",
     "Baselines",
     "Command",
     "InputError",

@@ -9,10 +9,12 @@ from oacbf_adapter.model import model_path
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError
 from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.robots.base import DT, Robot
+from oacbf_controller.robots.base import Robot
 from oacbf_controller.robots.symbolic import system_of
-from oacbf_controller.solver.controller import Command, Controller
+from oacbf_controller.solver.command import Command
+from oacbf_controller.solver.controller import Controller
 from oacbf_controller.solver.interpreted.guidance import make_progress
+from oacbf_controller.solver.layout import STATUSES
 from oacbf_controller.solver.task import Task
 
 _TOLERANCE = 1e-6
@@ -30,14 +32,14 @@ class BarrierNet(Controller):
         self._scales = robot.rest_input, network.half_range(robot)
         self._box = robot.input_min, robot.input_max
         (x, u, flow, *_), p = system_of(robot), self.problem.parameters
-        later, bounds = x + DT * flow, np.append(p["state_min"], -p["state_max"])
+        later, bounds = x + robot.period * flow, np.append(p["state_min"], -p["state_max"])
         room = ca.vertcat(later, -later) - bounds
-        rows = ca.substitute(ca.horzcat(ca.jacobian(room, u), room) / DT, u, 0 * u)
+        rows = ca.substitute(ca.horzcat(ca.jacobian(room, u), room) / robot.period, u, 0 * u)
         self._limit_rows, self._limited = ca.Function("limits", [x], [rows]), np.isfinite(bounds)
 
-    def step(self, x: np.ndarray, obstacles: Obstacles, task: Task) -> Command:
+    def step(self, x: np.ndarray, obstacles: Obstacles, task: Task, walls: int = 0) -> Command:
         if task.kind == "stop":
-            return super().step(x, obstacles, task)
+            return super().step(x, obstacles, task, walls)
         if task.kind != "waypoints":
             raise InputError(f"barriernet drives to waypoints only; it cannot take a {task.kind}")
         make_progress(self.robot, task, self.memory, x)
@@ -49,10 +51,11 @@ class BarrierNet(Controller):
         ]
         limits = self._limit_rows(x).full()[self._limited]
         u = self._solve(reference, rows, limits, soft=False)
-        if (np.vstack([rows, limits]) @ np.append(u, 1.0) >= -_TOLERANCE).all():
-            return Command(u, self.gains, "ok")
-        u = np.nan_to_num(self._solve(reference, rows, limits, soft=True))
-        return Command(u.clip(*self._box), self.gains, "infeasible")
+        holds = (np.vstack([rows, limits]) @ np.append(u, 1.0) >= -_TOLERANCE).all()
+        u = u if holds else np.nan_to_num(self._solve(reference, rows, limits, soft=True))
+        self.engine.input[:] = u.clip(*self._box)
+        status = self.engine.guard(x, obstacles, STATUSES.index("ok" if holds else "infeasible"))
+        return self._command(status, len(obstacles) - walls)
 
     def _solve(
         self, reference: np.ndarray, rows: np.ndarray, limits: np.ndarray, soft: bool

@@ -61,12 +61,14 @@ class Search:
     ) -> None:
         self._controller, self._task = controller, task
         self._x, self._obstacles, self._memory = x, obstacles, memory
-        self._horizon = round(controller.robot.adaptation.certificate_horizon / DT)
+        self.period = controller.robot.period
+        self._scale = max(DT / self.period, 1)  # budgets are for steps of DT
+        self._horizon = round(controller.robot.adaptation.certificate_horizon / self.period)
         if not task.has_goal:  # a command is not held for as long as a goal is
             self._horizon = max(self._horizon // 2, 1)
         self._tried: set[Schedule] = set()
         self.best: Trial | None = None
-        self.steps = 0
+        self.steps = 0.0
 
     @property
     def may_detour(self) -> bool:
@@ -102,7 +104,7 @@ class Search:
         free = self._unhindered
         lost = self.best.cost
         if self._task.has_goal:
-            lost -= len(free.log) * DT + self._remaining(free) + self._slowness(free)
+            lost -= len(free.log) * self.period + self._remaining(free) + self._slowness(free)
         return float(np.interp(lost, _WORTH_A_SEARCH, (0, calm / crowding)))
 
     @cached_property
@@ -119,14 +121,14 @@ class Search:
         robot, free = self._controller.robot, self._unhindered.states
         steps = first + np.arange(len(states))
         apart = (states - free[np.minimum(steps, len(free) - 1)])[:, : robot.dimensions]
-        weights = DT / _FORESIGHT * np.exp(-steps * DT / _FORESIGHT)
+        weights = self.period / _FORESIGHT * np.exp(-steps * self.period / _FORESIGHT)
         return float(weights @ np.linalg.norm(apart, axis=1)) / robot.cruise_speed
 
     def _slowness(self, run: Rollout) -> float:
         """The time that a run will yet lose for ending slower than the cruise speed."""
         if run.outcome != "timeout" or not self._task.has_goal:
             return 0.0
-        closing = (self._remaining(run, run.log["state"][-1]) - self._remaining(run)) / DT
+        closing = (self._remaining(run, run.log["state"][-1]) - self._remaining(run)) / self.period
         return _REGAIN * min(max(1 - closing, 0.0), 1.0) ** 2
 
     def _remaining(self, run: Rollout, x: np.ndarray | None = None) -> float:
@@ -157,20 +159,21 @@ class Search:
         while run.outcome == "timeout" and done < self._horizon:
             if self._is_beaten(splits):
                 return None
-            before, length = remaining, min(_CHUNK, self._horizon - done)
+            before, length = remaining, min(round(_CHUNK * self._scale), self._horizon - done)
             run = rollout(run.x, run.obstacles, task, length, None, run.memory)
             remaining = self._remaining(run)
             if task.has_goal:
-                cost = (done + len(run.log)) * DT + remaining
+                cost = (done + len(run.log)) * self.period + remaining
             else:
                 cost += self._lag(run.states[1:], done + 1)
             splits.append(cost)
             done += len(run.log)
-            self.steps += len(run.log)
-            closing = (before - remaining) / (length * DT)
+            self.steps += len(run.log) / self._scale
+            closing = (before - remaining) / (length * self.period)
         stalled = task.has_goal and run.outcome == "timeout" and closing < _STALLED
         safe = run.outcome in ("reached", "timeout")
-        return Trial(schedule, safe, done * DT, cost + self._slowness(run), stalled, splits)
+        cost += self._slowness(run)
+        return Trial(schedule, safe, done * self.period, cost, stalled, splits)
 
 
 def _a_step_later(schedule: Schedule) -> Schedule:

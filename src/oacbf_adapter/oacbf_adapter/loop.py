@@ -2,17 +2,18 @@
 
 import math
 from time import perf_counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from oacbf_adapter.adapter import Decision
 from oacbf_adapter.methods import make_adapter, make_controller
+from oacbf_adapter.mismatch import Mismatch
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.robots.base import DT
 from oacbf_controller.route.navigator import Navigator
-from oacbf_controller.solver.controller import Command, Controller
+from oacbf_controller.solver.command import Command
+from oacbf_controller.solver.controller import Controller
 from oacbf_controller.solver.schedule import Schedule
 from oacbf_controller.solver.task import Task
 
@@ -24,7 +25,7 @@ _RETREAT = 0.9  # share of the gains that is kept at each step while nothing vou
 
 
 class Loop:
-    """One robot's navigator, gains and controller, in that order.
+    """One robot's navigator, gains, controller and guard, in that order.
 
     Give `navigator` a goal, or set `desired` to an input or a velocity to filter, and call `step`
     once a period. States (n,) and obstacles have been checked, and times are seconds on any clock.
@@ -45,11 +46,19 @@ class Loop:
         self.navigator = Navigator(self.robot, bool(settings.route), map, tolerance)
         self.reset()
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"adapter": vars(self.adapter)}  # its class may be from a user's file
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, adapter=make_adapter(state["settings"], state["controller"]))
+        vars(self.adapter).update(state["adapter"])
+
     def reset(self) -> None:
         """Forgets the goal, the plan and the gains."""
         self.controller.reset()
         self.navigator.cancel()
         self.adapter = make_adapter(self.settings, self.controller)
+        self.mismatch = Mismatch(self.controller) if self.robot.estimate_mismatch else None
         self.desired: Task | None = None
         self.task: Task | None = None
         self.task_id = 0
@@ -60,18 +69,24 @@ class Loop:
         """How long the controller took over the last step."""
         self._task_since = self._next_update = self._valid_until = -math.inf
         self._asked_at, self._was_ok = math.inf, True
+        self._verified, self._walls, self._half = "none", 0, self.robot.period / 2
 
     def step(self, x: np.ndarray, obstacles: Obstacles, now: float, halt: bool = False) -> Command:
         """The command for this state. With `halt`, as when an input is stale, the robot brakes."""
-        obstacles = self.navigate(x, obstacles, now, halt)
+        x, obstacles = self.navigate(x, obstacles, now, halt)
         if now >= self._next_update and self.task:
             self.accept(self.decide(x, obstacles, self.task), now, self.adapter.period)
         return self.act(x, obstacles, now)
 
     def navigate(
         self, x: np.ndarray, obstacles: Obstacles, now: float, halt: bool = False
-    ) -> Obstacles:
-        """Sets `task`, which is None if the robot is to brake. Returns the obstacles to avoid."""
+    ) -> tuple[np.ndarray, Obstacles]:
+        """Sets `task`, which is None if the robot is to brake.
+
+        Returns the state that the next input will act on, and the obstacles to avoid then.
+        """
+        if self.mismatch:
+            x, obstacles = self.mismatch.observe(x, obstacles)
         last, task = (
             self.task,
             None if halt else self.desired or self.navigator.task(x, obstacles, now),
@@ -82,7 +97,11 @@ class Loop:
             if task and (task.has_goal or last is None or last.kind != task.kind):
                 self.task_id, self._task_since = self.task_id + 1, now
                 self._next_update = self._valid_until = -math.inf
-        return self.navigator.obstacles(x, obstacles)
+        if self.navigator.map is None:
+            return x, obstacles
+        everything = self.navigator.obstacles(x, obstacles)
+        self._walls = len(everything) - len(obstacles)
+        return x, everything
 
     def decide(self, x: np.ndarray, obstacles: Obstacles, task: Task) -> Decision:
         """The adapter's gains for the step from this state, and from the controller's memory."""
@@ -90,26 +109,37 @@ class Loop:
 
     def accept(self, decision: Decision, time: float, period: float) -> None:
         """Offers gains that were chosen for the step at `time`. The next are due `period` later."""
-        if time > self._task_since - DT / 2:
+        if time > self._task_since - self._half:
             self.controller.offer(decision.schedule)
-            self._next_update = time + period - DT / 2
+            self._next_update = time + period - self._half
             self._valid_until, self._asked_at = time + decision.valid_for, math.inf
-            self.silence = None
+            self.silence, self._verified = None, decision.verified
 
     def act(self, x: np.ndarray, obstacles: Obstacles, now: float) -> Command:
         """The controller's command for `task`."""
         if self.task is None:
             self.seconds, self.silence = 0.0, None
-            return self.controller.brake(x, obstacles)
-        if now - self._asked_at >= PATIENCE:
-            self._do_without_the_adapter(now)
-        started = perf_counter()
-        command = self.controller.step(x, obstacles, self.task)
-        self.seconds = perf_counter() - started
-        if self._was_ok and command.status != "ok":
-            self._next_update = now
-        self._was_ok = command.status == "ok"
+            command = self.controller.brake(x, obstacles, self._walls)
+            command.reason = command.reason or self._why_it_stands()
+        else:
+            if now - self._asked_at >= PATIENCE:
+                self._do_without_the_adapter(now)
+            started = perf_counter()
+            command = self.controller.step(x, obstacles, self.task, self._walls)
+            self.seconds = perf_counter() - started
+            if command[2] == "ok":
+                self._was_ok = True
+                if now < self._valid_until:
+                    command.verified = self._verified
+            elif self._was_ok:
+                self._was_ok, self._next_update = False, now
+        if self.mismatch:
+            command.input[:] = self.mismatch.to_send(command.input)
+            command.reason = "; ".join(filter(None, [command.reason, *self.mismatch.findings()]))
         return command
+
+    def _why_it_stands(self) -> str:
+        return "there is no route to the goal" if self.navigator.status == "no route" else ""
 
     def asks_for_gains(self, time: float) -> bool:
         """Whether the step at this time should have new gains. The wait for them starts here."""

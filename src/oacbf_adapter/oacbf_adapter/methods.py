@@ -29,6 +29,8 @@ class Method(NamedTuple):
     """Whether it reads the setting `alpha`."""
     needs_gains: bool = False
     model_is_optional: bool = False
+    guarded: bool = False
+    """Whether the guard is on unless the settings say otherwise."""
     headline: bool = True
     """Whether a benchmark gives it `--trials` scenes, and not `--other-trials`."""
 
@@ -45,7 +47,7 @@ def _as_qp(settings: Settings) -> Robot:
 
 
 METHODS = {
-    "oacbf": Method(CertifiedAdapter, model=model_path, model_is_optional=True),
+    "oacbf": Method(CertifiedAdapter, model=model_path, model_is_optional=True, guarded=True),
     "oacbf-net": Method(NetworkAdapter, model=model_path),
     "oacbf-fc": Method(
         partial(NetworkAdapter, encoder="fc"),
@@ -86,19 +88,25 @@ def find_method(name: str) -> Method:
     """A built-in method, a user's subclass of Adapter by its name, or the one in a .py file."""
     own = Adapter._registered
     if name.lower().endswith(".py"):
-        return Method(subclass_in_file(Path(name), Adapter))
+        return Method(subclass_in_file(Path(name), Adapter), guarded=True)
     if name in METHODS and name in own:
         raise InputError(
             f"{own[name].__name__}: {name!r} is a built-in method; choose another name"
         )
     if name not in METHODS | own:
         raise unknown("method", name, METHODS | own)
-    return METHODS.get(name) or Method(own[name])
+    return METHODS.get(name) or Method(own[name], guarded=True)
+
+
+def is_guarded(settings: Settings) -> bool:
+    """Whether the guard is on: as the settings say, or else as the method has it."""
+    return find_method(settings.method).guarded if settings.guard is None else settings.guard
 
 
 def make_controller(settings: Settings) -> Controller:
     """The controller that `settings.method` runs on."""
-    robot, method = load_robot(settings), find_method(settings.method)
+    method = find_method(settings.method)
+    robot = load_robot(settings := settings.updated(guard=is_guarded(settings)))
     if not method.applies_to(robot):
         valid = ", ".join(name for name, other in METHODS.items() if other.applies_to(robot))
         raise InputError(

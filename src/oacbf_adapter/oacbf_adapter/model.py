@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from copy import copy
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -16,6 +17,7 @@ from oacbf_adapter.network import weight_shapes
 from oacbf_controller.config.files import write_atomically
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError, explain
+from oacbf_controller.robots.base import DT
 from oacbf_controller.robots.loading import SYSTEMS
 from oacbf_controller.solver.layout import flat
 from oacbf_controller.solver.problem import Problem
@@ -80,6 +82,9 @@ def _close(a: Any, b: Any) -> bool:
 
 def closed_loop_settings(problem: Problem) -> dict[str, Any]:
     """What the labels depend on, as JSON. Dynamics and barrier are sampled at one point."""
+    if problem.robot.period != DT:  # gains mean the same at any period, and models learn at DT
+        (usual := copy(problem.robot)).period = DT
+        problem = Problem(usual, bool(problem.multipliers))
     robot, functions = problem.robot, problem.functions
     settings = {name: getattr(robot, name) for name in _FITTED}
     settings["limits"] = {name: [f"{v:g}" for v in pair] for name, pair in robot.limits.items()}

@@ -10,9 +10,10 @@ from oacbf_adapter.loop import Loop
 from oacbf_controller.config.parameters import given_settings
 from oacbf_controller.errors import InputError
 from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.robots.base import DT
-from oacbf_controller.solver.controller import Command
+from oacbf_controller.solver.command import Command
 from oacbf_controller.solver.task import Task
+
+_VELOCITY_SIZES = {"holonomic": (2, 3), "omni": (3,)}
 
 
 class SafetyFilter:
@@ -48,12 +49,13 @@ class SafetyFilter:
         desired: Any = None,
         velocity: Any = None,
     ) -> Command:
-        """The safe input, the gains and a status. Call it every 0.05 s. Units are SI.
+        """The safe input, the gains and a status. Call it once a `period`. Units are SI.
 
         `state` is (n,) in the order of `robot.states`, or a dict by name. `obstacles` are rows of
         (x, y, radius) or (x, y, radius, vx, vy). Give exactly one of: `goal`, a point or a list
         of waypoints; `desired`, your own input (m,); `velocity`, which is (v, omega) for a wheeled
-        robot and a world-frame velocity for a multirotor. Bad input raises InputError and changes
+        robot, (vx, vy, omega) for `omni` and a world-frame velocity for a multirotor.
+        Bad input raises InputError and changes
         nothing.
         """
         if (goal is None) + (desired is None) + (velocity is None) != 2:
@@ -71,7 +73,7 @@ class SafetyFilter:
                 or list(plain) != self._goal
             ):
                 self._head_for(goal)
-        now, self._time = self._time, self._time + DT
+        now, self._time = self._time, self._time + self.robot.period
         return loop.step(x, discs, now)
 
     def _head_for(self, goal: Any) -> None:
@@ -91,7 +93,7 @@ class SafetyFilter:
             return self._input.changed(desired)
         if not robot.drive:
             raise InputError(f"{robot.name} cannot track a velocity: it names no drive")
-        if _length(velocity) not in (sizes := (2, 3) if robot.drive == "holonomic" else (2,)):
+        if _length(velocity) not in (sizes := _VELOCITY_SIZES.get(robot.drive, (2,))):
             raise InputError(f"velocity must be {' or '.join(map(str, sizes))} numbers")
         return self._velocity.changed(velocity)
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from oacbf_adapter.certificate import Search
-from oacbf_controller.robots.base import DT
 from oacbf_controller.solver.schedule import Phase, Schedule
 
 SPEED_SCALES = (
@@ -49,11 +48,13 @@ def variations(
             yield Schedule(first := any_of(now), 0, first)
             continue
         first, kept, then = best.schedule
-        hold = 1 + int(rng.random() ** 2 * 0.8 * best.lasts / DT)
+        hold = 1 + int(rng.random() ** 2 * 0.8 * best.lasts / search.period)
         if not best.safe and search.may_detour and rng.random() < 0.5:
             detour = rng.uniform(0.3, np.pi) * rng.choice([-1, 1]) % (2 * np.pi)
             seconds = rng.uniform(0.3, _LONGEST_DETOUR)
-            yield Schedule(any_of(now)._replace(detour=detour), round(seconds / DT), any_of(gains))
+            yield Schedule(
+                any_of(now)._replace(detour=detour), round(seconds / search.period), any_of(gains)
+            )
             continue
         if rng.random() < (_NEARBY if best.safe and not best.stalled else 1 - _NEARBY):
             other, later, both = near(first), near(then), Schedule(near(first), kept or hold, then)

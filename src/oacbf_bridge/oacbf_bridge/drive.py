@@ -9,7 +9,7 @@ import numpy as np
 
 from oacbf_bridge.odometry import Motion, Twist
 from oacbf_controller.errors import InputError
-from oacbf_controller.robots.base import DT, Robot, clip
+from oacbf_controller.robots.base import Robot, clip
 from oacbf_controller.solver.interpreted.calls import Calls
 
 SLIP = 0.25  # s of full acceleration by which the model's velocity may leave the measured one
@@ -45,7 +45,9 @@ class Drive:
             raise InputError(f"system: {robot.name} sets `drive`, so it needs the method `track`")
         low, high = robot.input_min, robot.input_max
         laws = {
-            "step": ca.Function("step", [x, u], [ca.densify(robot.predict(x, clip(u, low, high)))]),
+            "step": ca.Function(
+                "step", [x, u], [ca.densify(robot.predict(x, clip(u, low, high), robot.period))]
+            ),
             "track": ca.Function(
                 "track", [x, velocity], [ca.densify(clip(ca.vertcat(*law), low, high))]
             ),
@@ -70,13 +72,13 @@ class Drive:
     def twist(self, before: np.ndarray, after: np.ndarray) -> Twist:
         """The velocity at the end of a period in which the state went from `before` to `after`."""
         velocity = np.zeros(3)
-        velocity[: self._axes] = (after - before)[: self._axes] / DT
+        velocity[: self._axes] = (after - before)[: self._axes] / self.robot.period
         yaw_rate = 0.0
         if not self.holonomic and self._heading is not None:
             turn = math.remainder(after[self._heading] - before[self._heading], math.tau)
             local = complex(*velocity[:2]) * cmath.exp(-1j * (before[self._heading] + turn / 2))
             velocity[:2] = local.real, local.imag if self.robot.drive == "ackermann" else 0.0
-            yaw_rate = turn / DT
+            yaw_rate = turn / self.robot.period
         velocity[: len(self._speeds)] = after[self._speeds]
         x, y, z = velocity.tolist()
         return Twist(x, y, z, yaw_rate)
@@ -97,4 +99,4 @@ class Drive:
         for speed in [100.0] * 20 + [0.0] * 20:
             before, x = x, self.step(x, self.track(x, self.velocity(Twist(speed))))
             speeds.append(self.twist(before, x).x)
-        return float(np.abs(np.diff(speeds)).max()) / DT
+        return float(np.abs(np.diff(speeds)).max()) / self.robot.period

@@ -12,7 +12,7 @@ from oacbf_bridge.options import BridgeOptions
 from oacbf_bridge.sources.base import Source
 from oacbf_controller.config.parameters import given_settings, read_section
 from oacbf_controller.config.settings import Settings
-from oacbf_controller.solver.controller import Command
+from oacbf_controller.solver.command import Command
 from oacbf_controller.solver.task import Task
 
 

@@ -30,6 +30,6 @@ def explain(error: ValidationError, source: str, valid: Iterable[str] = ()) -> I
     if problem["type"] == "extra_forbidden":
         return InputError(f"{source}: {unknown('key', field, valid)}")
     message = problem["msg"].removeprefix("Value error, ")
-    if field and problem["type"] != "missing":
+    if field and problem["type"] != "missing" and "; " not in message:
         message += f", got {problem['input']!r:.60}"
     return InputError(": ".join(part for part in (source, field, message) if part))

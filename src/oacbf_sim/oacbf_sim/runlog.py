@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from oacbf_controller.config.files import write_atomically
-from oacbf_controller.robots.base import DT, Robot
-from oacbf_controller.solver.controller import Command
+from oacbf_controller.robots.base import Robot
+from oacbf_controller.solver.command import ANSWERS, Command
 from oacbf_sim.scene import Scene
 
 FAILURES = ("collision", "infeasible")
@@ -61,7 +61,9 @@ class Run:
             self.outcome, self.why = "infeasible", None
         elif self.arrived:
             self.outcome, self.why = "reached", None
-        elif hopeless or len(self.commands) >= int(self.scene.time_limit / DT + 1e-6):
+        elif hopeless or len(self.commands) >= int(
+            self.scene.time_limit / self.robot.period + 1e-6
+        ):
             self.outcome = "timeout"
 
     @property
@@ -97,12 +99,17 @@ class Run:
     @property
     def times(self) -> np.ndarray:
         """The time of each state, s."""
-        return DT * np.arange(len(self.path))
+        return self.robot.period * np.arange(len(self.path))
 
     @property
     def time(self) -> float:
         """How long the run took, s."""
-        return round(DT * len(self.commands), 6)
+        return round(self.robot.period * len(self.commands), 6)
+
+    @property
+    def guard_share(self) -> float:
+        """The share of the steps in which the guard changed the input."""
+        return sum(command._guarded for command in self.commands) / len(self.commands)
 
     def summary(self) -> dict[str, Any]:
         """Plain values for JSON. With nothing to hit, the clearance is None."""
@@ -115,6 +122,7 @@ class Run:
             "time": self.time,
             "min_clearance": round(self.clearance, 4) if math.isfinite(self.clearance) else None,
             "control_us": round(1e6 * float(np.median(timed)), 1) if timed else None,
+            **({"guard_share": round(self.guard_share, 4)} if self.robot.guard else {}),
             **({"why": self.why} if self.why else {}),
         }
 
@@ -133,13 +141,14 @@ class Run:
 def write_log(run: Run, path: Path) -> None:
     """Write the CSV log: each state with the input held from then on, at full precision."""
     gains = [f"alpha{index + 1}" for index in range(run.gains.shape[1])]
-    header = ["t", *run.robot.states, *run.robot.inputs, *gains, "status"]
+    header = ["t", *run.robot.states, *run.robot.inputs, *gains, "status", *ANSWERS]
     held = np.hstack([run.inputs, run.gains]).tolist()
-    tails = [[*values, status] for values, status in zip(held, run.statuses, strict=True)]
-    tails.append([""] * (len(run.robot.inputs) + len(gains) + 1))
+    said = ([getattr(c, name) for name in ("status", *ANSWERS)] for c in run.commands)
+    tails = [[*values, *words] for values, words in zip(held, said, strict=True)]
+    tails.append([""] * len(tails[0]))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)
     for time, state, tail in zip(run.times, run.states.tolist(), tails, strict=True):
-        writer.writerow([f"{time:.2f}", *state, *tail])
+        writer.writerow([f"{time:.6f}".removesuffix("000").removesuffix("0"), *state, *tail])
     write_atomically(path, text.getvalue())

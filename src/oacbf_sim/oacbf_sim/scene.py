@@ -79,13 +79,14 @@ class Scene:
         try:
             state = self._state(robot)
             self._check_waypoints(robot)
-            gaps = self.obstacles.gaps(state) - robot.radius
+            gaps = robot._gaps(state, self.obstacles)
+            size = "its footprint" if robot.footprint else f"radius {robot.radius:g} m"
             if gaps.size and gaps.min() < 0:
                 raise InputError(
-                    f"start: the robot (radius {robot.radius:g} m) starts inside "
+                    f"start: the robot ({size}) starts inside "
                     f"{self._obstacle(gaps)}; move it {-gaps.min():.3g} m further away"
                 )
-            if self.grid and self.grid.distance(state[:2]) < robot.radius:
+            if self.grid and _in_a_wall(self.grid, robot, state):
                 raise InputError("start: it is inside a wall of the map; move it")
             if robot.ground is not None and state[1] < robot.ground:
                 raise InputError(f"start: {robot.states[1]} is below the ground; raise it")
@@ -110,7 +111,7 @@ class Scene:
                 f"got {self.waypoints.shape[1]} numbers"
             )
         fixed = self.obstacles.speeds == 0
-        reach = max(robot.radius - robot.goal_tolerance, 0.0)
+        reach = max(robot._half_width - robot.goal_tolerance, 0.0)
         for index, point in enumerate(self.waypoints):
             gaps = np.where(fixed, self.obstacles.gaps(point), np.inf)
             if gaps.size and gaps.min() < reach:
@@ -130,6 +131,12 @@ class Scene:
         index = int(gaps.argmin())
         x, y = self.obstacles.centers[index]
         return f"the obstacle at ({x:.10g}, {y:.10g}) (obstacles.{index})"
+
+
+def _in_a_wall(grid: Map, robot: Robot, x: np.ndarray) -> bool:
+    if grid.distance(x[:2]) < robot._half_width:
+        return True
+    return bool(robot.footprint and (robot._gaps(x, grid.near(x, robot.radius + 1)) < 0).any())
 
 
 @lru_cache(maxsize=2)

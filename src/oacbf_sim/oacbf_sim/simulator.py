@@ -6,9 +6,10 @@ from functools import lru_cache
 from oacbf_adapter.loop import Loop
 from oacbf_adapter.methods import make_controller
 from oacbf_controller.config.settings import Settings
-from oacbf_controller.robots.base import DT, Robot
+from oacbf_controller.robots.base import Robot
 from oacbf_controller.robots.loading import load_robot
-from oacbf_controller.solver.controller import Command, Controller
+from oacbf_controller.solver.command import Command
+from oacbf_controller.solver.controller import Controller
 from oacbf_sim.runlog import Run
 from oacbf_sim.scene import Scene
 
@@ -26,6 +27,11 @@ class Simulation:
         self._grid = scene.grid
         self._plant, self._moving = controller.engine, scene.obstacles.velocities.any()
 
+    @property
+    def time(self) -> float:
+        """Since the start, s."""
+        return self.steps * self.run.robot.period
+
     def advance(self, command: Command, seconds: float) -> None:
         """Applies a command that took `seconds` to compute. Only a trip under way is recorded."""
         run, obstacles = self.run, self.obstacles
@@ -34,7 +40,7 @@ class Simulation:
         self.x, self.gap = self._plant.advance(self.x, command.input, obstacles)
         self.steps += 1
         if self._moving:
-            self.obstacles = run.scene.obstacles.after(self.steps * DT)
+            self.obstacles = run.scene.obstacles.after(self.time)
         if not run.ended:
             run.record(self.x, command, seconds, self.gap)
 
@@ -50,7 +56,7 @@ def simulate(scene: Scene, settings: Settings | None = None, loop: Loop | None =
     run, navigator = world.run, loop.navigator
     navigator.go_to(scene.waypoints)
     while not run.ended:
-        command = loop.step(world.x, world.obstacles, world.steps * DT)
+        command = loop.step(world.x, world.obstacles, world.time)
         world.advance(command, loop.seconds)
         run.judge(navigator.status)
     run.notice = loop.adapter.notice

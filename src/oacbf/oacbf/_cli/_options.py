@@ -22,6 +22,9 @@ Solver = Annotated[str | None, Option(metavar="S", help="auto, native, daqp, osq
 Route = Annotated[
     bool | None, Option("--route/--no-route", help="Plan a route round the obstacles.")
 ]
+Guard = Annotated[
+    bool | None, Option("--guard/--no-guard", help="On for oacbf, and off for the paper's methods.")
+]
 Params = Annotated[Path | None, Option(metavar="FILE", help="A ROS 2 parameter file.")]
 Model = Annotated[
     Path | None, Option(metavar="FILE", help="A trained model, in place of the robot's own.")

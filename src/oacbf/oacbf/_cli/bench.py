@@ -17,7 +17,7 @@ from oacbf_sim.options import system_settings
 def bench(
     systems: Annotated[
         list[str] | None,
-        Argument(metavar="[SYSTEM]...", help="Built-in names or .py files; all five by default."),
+        Argument(metavar="[SYSTEM]...", help="Built-in names or .py files; all by default."),
     ] = None,
     suite: options.Suites = None,
     method: Annotated[
@@ -35,6 +35,7 @@ def bench(
     ] = None,
     seed: Annotated[int, Option(min=0, metavar="K", help="The first scene's seed.")] = 0,
     params: options.Params = None,
+    guard: options.Guard = None,
     out: Annotated[Path, Option(metavar="DIR", help="Results go here.")] = Path("oacbf-bench"),
     fresh: options.Fresh = False,
     figures: Annotated[bool, Option(help="Draw the report's figures.")] = True,
@@ -52,7 +53,9 @@ def bench(
     from oacbf_sim.simulator import robot_for
 
     suites = plan.choose_suites(suite)
-    bases = [system_settings(name, params) for name in dict.fromkeys(systems or SYSTEMS)]
+    bases = [
+        system_settings(name, params, guard=guard) for name in dict.fromkeys(systems or SYSTEMS)
+    ]
     contests = [plan.choose_methods(base, method) for base in bases]
     for label in method or []:
         if not any(label in contest for contest in contests):
@@ -87,6 +90,7 @@ def bench(
     words += [f"--method={label}" for label in method or []]
     words += [f"--other-trials={other_trials}"] if other_trials else []
     words += [f"--params={params}"] if params else []
+    words += [] if guard is None else ["--guard" if guard else "--no-guard"]
     report = outputs.write_report(out, shlex.join(words), tables, pictures)
     if not as_json:
         print(f"Report: {report}")

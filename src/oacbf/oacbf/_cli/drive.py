@@ -62,6 +62,7 @@ def drive(
     method: options.Method = None,
     alpha: options.Alpha = None,
     route: options.Route = None,
+    guard: options.Guard = None,
     params: options.Params = None,
     model: options.Model = None,
     out: options.Out = None,
@@ -87,7 +88,7 @@ def drive(
         bridge = bridge.model_copy(update={"command_delay": world.delay + world.lag})
     bridge = bridge.model_copy(update={"obstacle_source": "scan", "center_offset": 0.0})
 
-    flags = {"method": method, "alpha": alpha, "route": route, "model": model}
+    flags = {"method": method, "alpha": alpha, "route": route, "guard": guard, "model": model}
     work: list[_Job] = []
     for source in scenes if suite else find_scenes(scenes):
         for trial in range(seed, seed + trials):

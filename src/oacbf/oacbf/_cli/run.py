@@ -44,6 +44,7 @@ def run(
     alpha: options.Alpha = None,
     solver: options.Solver = None,
     route: options.Route = None,
+    guard: options.Guard = None,
     params: options.Params = None,
     model: options.Model = None,
     out: options.Out = None,
@@ -56,7 +57,14 @@ def run(
 
     Exits with 0 if every scene is reached, 1 if not, and 2 for bad input.
     """
-    flags = {"method": method, "alpha": alpha, "solver": solver, "route": route, "model": model}
+    flags = {
+        "method": method,
+        "alpha": alpha,
+        "solver": solver,
+        "route": route,
+        "guard": guard,
+        "model": model,
+    }
     work: list[_Job] = []
     for source in find_scenes(scenes):
         scene = load_scene(source)

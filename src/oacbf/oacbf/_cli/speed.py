@@ -13,11 +13,12 @@ from oacbf._cli import _options as options
 from oacbf_controller.errors import InputError, unknown
 from oacbf_sim.options import system_settings
 from oacbf_sim.simulator import robot_for
-from oacbf_sim.speed import adapter, processes, rival, solver
+from oacbf_sim.speed import adapter, guard, processes, rival, solver
 from oacbf_sim.speed.figure import Figure
 
 _PARTS = {
     "solver": solver.measure,
+    "guard": guard.measure,
     "adapter": adapter.measure,
     "obstacles": adapter.measure_growth,
     "cbfpy": rival.measure,

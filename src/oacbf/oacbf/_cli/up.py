@@ -24,6 +24,7 @@ def up(
     alpha: options.Alpha = None,
     solver: options.Solver = None,
     route: options.Route = None,
+    guard: options.Guard = None,
     params: options.Params = None,
     model: options.Model = None,
     lockstep: Annotated[
@@ -44,7 +45,14 @@ def up(
     from oacbf_sim.ros.trip import drive
 
     loaded = load_scene(scene)
-    flags = {"method": method, "alpha": alpha, "solver": solver, "route": route, "model": model}
+    flags = {
+        "method": method,
+        "alpha": alpha,
+        "solver": solver,
+        "route": route,
+        "guard": guard,
+        "model": model,
+    }
     settings = settings_for(loaded, params, **flags)
 
     def report_and_stay(trip: "Trip", check: Callable[[], None]) -> None:

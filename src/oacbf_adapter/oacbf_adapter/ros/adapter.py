@@ -8,7 +8,6 @@ import numpy as np
 
 from oacbf_adapter.ros.world import SAME_TIME, World, WorldOptions
 from oacbf_controller.errors import InputError
-from oacbf_controller.robots.base import DT
 from oacbf_controller.ros.convert import floats, seconds, to_stamp, vector
 from oacbf_controller.ros.node import StackNode
 from oacbf_controller.solver.layout import flat
@@ -52,7 +51,11 @@ class AdapterNode(StackNode[WorldOptions]):
         since = seconds(status.header.stamp) - time if status.task_id == task_id else math.inf
         if abs(since) < SAME_TIME:
             self._alphas.publish(self._answer)
-        elif not 0 < since < min(self._loop.adapter.period, _REPEAT_AFTER) - DT / 2:
+        elif (
+            not 0
+            < since
+            < min(self._loop.adapter.period, _REPEAT_AFTER) - self._loop.robot.period / 2
+        ):
             self._request = status
             self._update()
 
@@ -72,7 +75,7 @@ class AdapterNode(StackNode[WorldOptions]):
         if status.status != "waiting":
             # That step is taken. The gains are for the next, which starts from a known state.
             u = vector(status.input, self._controller.robot.inputs)
-            x, time = self._controller.advance(x, u), time + DT
+            x, time = self._controller.advance(x, u), time + self._loop.robot.period
         obstacles = self._loop.navigator.obstacles(x, self._world.obstacles(time))
         decision = self._loop.decide(x, obstacles, task)
         self._answer = Alpha(
@@ -85,7 +88,9 @@ class AdapterNode(StackNode[WorldOptions]):
             uncertain=int(decision.uncertain),
             risky=int(decision.risky),
             update_time=perf_counter() - started,
-            period=max(round(min(self._loop.adapter.period / DT, 2**32 - 1)), 1),
+            period=max(
+                round(min(self._loop.adapter.period / self._loop.robot.period, 2**32 - 1)), 1
+            ),
             schedule=floats(decision.schedule.as_array()),
         )
         self._alphas.publish(self._answer)

@@ -12,10 +12,10 @@ from oacbf_adapter.adapter import Decision
 from oacbf_adapter.ros.goals import DesiredVelocity, Goals
 from oacbf_adapter.ros.world import SAME_TIME, World, WorldOptions
 from oacbf_controller.errors import InputError
-from oacbf_controller.robots.base import DT
+from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_controller.ros.convert import floats, seconds
 from oacbf_controller.ros.node import ERROR, WARN, Freshness, StackNode
-from oacbf_controller.solver.controller import Command
+from oacbf_controller.solver.command import ANSWERS, Command
 from oacbf_controller.solver.layout import flat
 from oacbf_controller.solver.schedule import Schedule
 from oacbf_msgs import msg
@@ -39,10 +39,12 @@ class ControllerNode(StackNode[ControllerOptions]):
         super().__init__("controller", ControllerOptions)
         self._commands = self.create_publisher(msg.Command, "command", 10)
         self._statuses = self.create_publisher(msg.ControllerStatus, "controller/status", 10)
+        self._safety = self.create_publisher(msg.Safety, "controller/safety", 10)
         self._paths = self.create_publisher(Path, "predicted_path", 1)
         self.listen(msg.Alpha, "alpha", self._on_alpha)
         self._world = World(self, self._on_state, self._resume)
         self._loop, self._controller = self._world.loop, self._world.loop.controller
+        self._period = self._loop.robot.period
         self.values["solver"] = self._controller.solver
         self._state = Freshness("state", self.options.source_timeout)
         self._orders = (Goals if self.options.mode == "navigate" else DesiredVelocity)(
@@ -51,7 +53,7 @@ class ControllerNode(StackNode[ControllerOptions]):
         self.on_time_jump()
         self.create_timer(_START_UP, self._miss_state, clock=self.wall_clock)
         if not self.options.lockstep:
-            self.create_timer(DT / 2, self._watch)
+            self.create_timer(self._period / 2, self._watch)
 
     def on_time_jump(self) -> None:
         for part in (self._world, self._state, self._orders):
@@ -60,6 +62,7 @@ class ControllerNode(StackNode[ControllerOptions]):
         self._time = self._measured = -math.inf  # of the last step, and of the last on a message
         self._overdue = math.inf
         self._last: tuple[msg.Command, msg.ControllerStatus] | None = None
+        self._seen: tuple[float, np.ndarray, Obstacles] | None = None
         self._held: tuple[float, np.ndarray] | None = None  # in lockstep, the step that waits
 
     def stop(self) -> None:
@@ -79,8 +82,14 @@ class ControllerNode(StackNode[ControllerOptions]):
             if time > self._time - SAME_TIME:
                 self._held = time, x
                 self._resume()
-        elif self._state.mark(stamp, now) and not SAME_TIME < time - self._measured < 0.75 * DT:
-            self._measured, self._overdue = time, min(max(time, now), now + DT) + 1.5 * DT
+        elif (
+            self._state.mark(stamp, now)
+            and not SAME_TIME < time - self._measured < 0.75 * self._period
+        ):
+            self._measured, self._overdue = (
+                time,
+                min(max(time, now), now + self._period) + 1.5 * self._period,
+            )
             self._step(time, x)
 
     def _on_alpha(self, message: msg.Alpha) -> None:
@@ -91,11 +100,11 @@ class ControllerNode(StackNode[ControllerOptions]):
         if len(values) != expected or not np.isfinite(values).all():
             raise InputError(f"the schedule must be {expected} finite numbers")
         # In real time the step that asked has been taken, and the gains are for the next.
-        time = seconds(message.header.stamp) + (0 if self.options.lockstep else DT)
+        time = seconds(message.header.stamp) + (0 if self.options.lockstep else self._period)
         if not self.options.lockstep or (self._held and abs(time - self._held[0]) < SAME_TIME):
             valid_for = seconds(message.valid_until) - time
             decision = Decision(Schedule.from_array(values), message.verified, valid_for)
-            self._loop.accept(decision, time, message.period * DT)
+            self._loop.accept(decision, time, message.period * self._period)
             self._resume()
 
     def _resume(self) -> None:
@@ -110,21 +119,23 @@ class ControllerNode(StackNode[ControllerOptions]):
     def _watch(self) -> None:
         now = self.now()
         if now >= self._overdue and self._last and self._x is not None:
-            self._overdue = max(self._overdue + DT, now + DT / 4)
+            self._overdue = max(self._overdue + self._period, now + self._period / 4)
             x = self._controller.advance(self._x, np.array(self._last[0].input))
-            self._step(self._time + DT, x if np.isfinite(x).all() else self._x)
+            self._step(self._time + self._period, x if np.isfinite(x).all() else self._x)
 
     def _step(self, time: float, x: np.ndarray) -> None:
         problem = None if self.options.lockstep else self._problem(self.now())
         loop = self._loop
-        obstacles = loop.navigate(x, self._world.obstacles(time), time, halt=bool(problem))
+        # A step that waits for the adapter is not looked at twice.
+        if not (self._seen and self._seen[0] == time and self.options.lockstep and loop.task):
+            self._seen = time, *loop.navigate(x, self._world.obstacles(time), time, bool(problem))
         if self.options.lockstep and loop.asks_for_gains(time):
             self._held = time, x
             self._publish_status(
                 msg.ControllerStatus(header=self.header(time), status="waiting"), True
             )
             return
-        command = loop.act(x, obstacles, time)
+        command = loop.act(*self._seen[1:], time)
         self._time, self._x = time, x
         navigation = self._orders.status
         stuck = navigation if navigation in ("no route", "blocked") else None
@@ -136,7 +147,13 @@ class ControllerNode(StackNode[ControllerOptions]):
         if loop.task and command.status != "ok":
             level = WARN if command.status in ("margin", "braking") else ERROR
             self.report("barriers", f"the command's status is {command.status}", level, lasts=1)
-        self.values.update(status=command.status, navigation=navigation, gains=command.gains)
+        self.report("robot", "; ".join(loop.mismatch.findings() if loop.mismatch else ()))
+        self.values.update(
+            {name: getattr(command, name) for name in ANSWERS},
+            status=command.status,
+            navigation=navigation,
+            gains=command.gains,
+        )
         if loop.task and self._paths.get_subscription_count():
             self._publish_path(x)
 
@@ -151,12 +168,19 @@ class ControllerNode(StackNode[ControllerOptions]):
             "input": floats(command.input),
             "gains": floats(command.gains),
         }
+        answers = {name: getattr(command, name) for name in ("status", *ANSWERS)}
+        answers["obstacle"] = -1 if command.obstacle is None else command.obstacle
+        answers["reason"] = "; ".join(filter(None, (detail, command.reason)))
+        self._safety.publish(
+            msg.Safety(header=fields["header"], guarded=command._guarded, **answers)
+        )
         self._commands.publish(message := msg.Command(**fields))
         status = msg.ControllerStatus(
             **fields, detail=detail, navigation=self._orders.status, solve_time=self._loop.seconds
         )
         self._publish_status(
-            status, not self.options.lockstep and self._loop.asks_for_gains(self._time + DT)
+            status,
+            not self.options.lockstep and self._loop.asks_for_gains(self._time + self._period),
         )
         self._last = message, status
 

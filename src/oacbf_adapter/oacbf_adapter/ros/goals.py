@@ -84,6 +84,8 @@ class DesiredVelocity:
         linear = message.twist.linear
         if self._loop.robot.drive == "holonomic":
             velocity = [linear.x, linear.y, linear.z][: len(self._loop.robot.position)]
+        elif self._loop.robot.drive == "omni":
+            velocity = [linear.x, linear.y, message.twist.angular.z]
         else:
             velocity = [linear.x, message.twist.angular.z]
         task = Task.velocity(finite(velocity, "the velocity"))

@@ -74,7 +74,7 @@ def data_key(controller: Controller, seed: int) -> str:
 @lru_cache(maxsize=2)
 def _controller(settings: str) -> Controller:
     parsed = Settings.model_validate_json(settings)
-    return Controller(load_robot(parsed), parsed.solver)
+    return Controller(load_robot(parsed.updated(period=DT, guard=False)), parsed.solver)
 
 
 def make_shard(job: Job) -> Shard:

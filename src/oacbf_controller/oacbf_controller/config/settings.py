@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from oacbf_controller.errors import explain
+from oacbf_controller.geometry.footprint import Corners, checked_footprint
 
 Positive = Annotated[float, Field(gt=0)]
 Weights = tuple[Annotated[float, Field(ge=0)], ...]
@@ -45,6 +46,9 @@ class Settings(BaseModel):
     radius: Positive | None = Field(
         default=None, description="Radius of the disc round the robot, m"
     )
+    footprint: Corners | None = Field(
+        default=None, description="A convex polygon [[x, y], ...] in place of the disc, m"
+    )
     margin: float | None = Field(
         default=None, ge=0, description="Clearance that the barrier adds, m"
     )
@@ -77,12 +81,25 @@ class Settings(BaseModel):
     gain_range: tuple[Positive, Positive] | None = Field(
         default=None, description="Lowest and highest gain to adapt between"
     )
+    guard: bool | None = Field(
+        default=None, description="Send an input only if a backup stays clear after it"
+    )
+    period: float | None = Field(default=None, description="Time between control steps, s")
+    reserve: float | None = Field(
+        default=None, description="Share of each input limit that the guard does not count on"
+    )
+    estimate_mismatch: bool | None = Field(
+        default=None, description="Learn from the states how the robot differs from its model"
+    )
+    stray_speed: float | None = Field(
+        default=None, ge=0, description="How fast a mover may leave its straight course, m/s"
+    )
     stop_check: bool | None = Field(
         default=None, description="Accept an input only if the robot can still stop clear after it"
     )
 
     update_period: float | None = Field(
-        default=None, ge=0.05, description="Time between gain updates, s"
+        default=None, ge=0.01, description="Time between gain updates, s"
     )
     certificate_horizon: float | None = Field(
         default=None,
@@ -101,6 +118,10 @@ class Settings(BaseModel):
         any_case
     )
 
+    _footprint = field_validator("footprint", mode="before")(
+        lambda value: None if value is None else checked_footprint(value)
+    )
+
     @field_validator("alpha", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
@@ -110,6 +131,8 @@ class Settings(BaseModel):
         """A validated copy with every change that is not None. Errors name `source`."""
         known = Settings.model_fields
         given = {k: v for k, v in changes.items() if v is not None or k not in known}
+        if "radius" in given:  # the later of the two shapes counts
+            given.setdefault("footprint", None)
         if self.limits and isinstance(given.get("limits"), dict):
             given["limits"] = {**self.limits, **given["limits"]}
         try:

@@ -11,11 +11,12 @@ import numpy as np
 
 from oacbf_controller.barriers.distance import distance_barrier
 from oacbf_controller.errors import InputError, unknown
-from oacbf_controller.geometry.obstacles import Obstacle
+from oacbf_controller.geometry.footprint import Corners, distances
+from oacbf_controller.geometry.obstacles import Obstacle, Obstacles
 from oacbf_controller.robots import groups
 
 DT = 0.05
-"""The control period, s."""
+"""The usual control period, and the time that the MPC's gains are fractions of, s."""
 
 Expressions = Sequence[Any]
 
@@ -29,6 +30,21 @@ class Target(NamedTuple):
     speed: Any
 
 
+class Backup(NamedTuple):
+    """A feedback law that keeps the robot in a bounded region for ever.
+
+    From the state at which it was made, the law keeps the robot's position within `reach` metres
+    of where it is, and turns it by at most `turn` radians. `reach` is infinite where no such bound is
+    known, and tends to zero as a robot comes to rest.
+    """
+
+    input: Expressions
+    reach: Any = math.inf
+    turn: Any = 0.0
+    center: Expressions | None = None
+    """For a robot that cannot stop: it stays on the circle of radius `reach` about this point."""
+
+
 def clip(value: Any, low: Any, high: Any) -> Any:
     """`value` kept within [low, high], for CasADi expressions."""
     return ca.fmin(ca.fmax(value, low), high)
@@ -39,6 +55,11 @@ def bearing_error(x: Any, heading: Any, target: Target) -> Any:
     dx, dy = target.x - x[0], target.y - x[1]
     cos, sin = ca.cos(heading), ca.sin(heading)
     return ca.atan2(cos * dy - sin * dx, cos * dx + sin * dy)
+
+
+def near_rest(reach: Any, radius: Any) -> Any:
+    """A bound on a backup's reach that holds only where it is small: infinite beyond `radius`."""
+    return ca.if_else(reach <= radius, reach, math.inf)
 
 
 def runge_kutta(rate: Callable[[ca.SX], ca.SX], x: ca.SX, seconds: Any) -> ca.SX:
@@ -80,13 +101,24 @@ class Robot:
     goal_tolerance = 0.3
     cruise_speed = 1.0
     """m/s. The three lengths before it are in metres."""
+    footprint: Corners | None = None
+    """A convex polygon that turns with `attitude`. `radius` is then that of the disc round it."""
+    period = DT
+    """Seconds between control steps."""
+    guard = False
+    """Whether every input is guarded. The method and the settings decide."""
+    reserve = 0.0
+    """The share of each input's range, from `trim`, that the guard does not count on."""
+    estimate_mismatch = False
+    stray_speed = 0.3
+    """How fast a moving obstacle may leave its straight course, m/s."""
     ground: float | None = None
     """The second state crashes below this."""
     substeps = 1
     """Runge-Kutta steps that the simulated plant takes in a control period."""
 
     drive: str | None = None
-    """The velocity that `track` takes: differential, ackermann or holonomic."""
+    """The velocity that `track` takes: differential, ackermann, holonomic or omni."""
     wheelbase = 0.0
     tilt: str | None = None
     """A state that turns the drawn outline, for a robot with no heading."""
@@ -98,6 +130,20 @@ class Robot:
     baselines = groups.Baselines()
 
     _symbols: Any = None
+    _settings: Any = None
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        # A class from a user's file cannot be imported by name, so the robot is loaded again.
+        from oacbf_controller.robots.loading import load_robot
+
+        return (
+            (load_robot, (self._settings,)) if self._settings else super().__reduce_ex__(protocol)
+        )
+
+    def __copy__(self) -> "Robot":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _settings=None)
+        return twin
 
     def dynamics(self, x: Any, u: Any) -> Expressions:
         """The time derivative of each state."""
@@ -124,7 +170,7 @@ class Robot:
         size, state = self.dimensions, ca.vertcat(*x)
         offset = ca.vertcat(*target[:size]) - state[:size]
         velocity = target.speed * offset / ca.fmax(ca.norm_2(offset), 1e-9)
-        ahead = state[:size] + velocity * self.tuning.horizon * DT / 2
+        ahead = state[:size] + velocity * self.tuning.horizon * self._stage / 2
         resting = ca.vertcat(ahead, *self.reference(x, target)[size:])
         jacobian = ca.jacobian(self.flow(state, ca.SX(self.rest_input))[:size], state)
         change = _least_norm(ca.substitute(jacobian, state, resting), velocity)
@@ -146,6 +192,13 @@ class Robot:
         drift, slope = ca.substitute([velocity, ca.jacobian(velocity, u)], [u], [ca.SX(rest)])
         return [ca.vertsplit(rest - _least_norm(slope, drift))]
 
+    def backups(self, x: Any) -> Sequence[Backup]:
+        """What the guard may fall back on, the usual one first. Inputs are clipped afterwards.
+
+        With none, the guard follows `evasions` for `tuning.stop_time`, and promises only that long.
+        """
+        return ()
+
     @property
     def live(self) -> Any:
         """`limits` and `radius` as a method should read them if they may change while it runs."""
@@ -162,11 +215,42 @@ class Robot:
     def flow(self, x: ca.SX, u: ca.SX, true: bool = False) -> ca.SX:
         """The column x' of the controller's model, or of the true plant."""
         rates = self.dynamics if true else self.model
-        return ca.SX(ca.vertcat(*rates(self.named_state(x), self.named_input(u))))
+        flow = ca.SX(ca.vertcat(*rates(self.named_state(x), self.named_input(u))))
+        return flow + self._symbols.push if self._symbols and self.estimate_mismatch else flow
 
-    def predict(self, x: ca.SX, u: ca.SX) -> ca.SX:
-        """The model's state one control period on, with the input held."""
-        return runge_kutta(lambda state: self.flow(state, u), x, DT)
+    def predict(self, x: ca.SX, u: ca.SX, seconds: float | None = None) -> ca.SX:
+        """The model's state that long on, or one stage of the MPC on, with the input held."""
+        seconds = seconds or self._stage
+        parts = math.ceil(seconds / DT - 1e-9) if self.substeps > 1 else 1
+        for _ in range(parts):
+            x = runge_kutta(lambda state: self.flow(state, u), x, seconds / parts)
+        return x
+
+    @property
+    def _stage(self) -> float:
+        """A short period does not shorten the MPC's look ahead."""
+        return max(self.period, DT)
+
+    @property
+    def _half_width(self) -> float:
+        """The radius of the largest disc about the robot's origin that its body holds, m."""
+        return -float(distances(self.footprint, np.zeros(()))) if self.footprint else self.radius
+
+    def _body(self, x: np.ndarray, scale: float = 1.0) -> np.ndarray:
+        """The corners (k, 2) of the footprint, or else of `outline`, at a state."""
+        corners = np.array(self.footprint or self.radius * np.array(self.outline)) @ [1, 1j]
+        placed = complex(*x[:2]) + scale * corners * np.exp(1j * self._angle(x))
+        return np.column_stack([placed.real, placed.imag])
+
+    def _gaps(self, x: np.ndarray, obstacles: Obstacles) -> np.ndarray:
+        """From the robot's body at the state (n,) to each disc (M,), negative inside, m."""
+        if not self.footprint:
+            return obstacles.gaps(x) - self.radius
+        local = (obstacles.centers - x[:2]) @ [1, 1j] * np.exp(-1j * self._angle(x))
+        return distances(self.footprint, local) - obstacles.radii
+
+    def _angle(self, x: Any) -> Any:
+        return x[self.states.index(self.attitude)] if self.attitude else 0.0
 
     @property
     def position(self) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ import casadi as ca
 
 from oacbf_controller.barriers.parabolic import parabolic_barrier
 from oacbf_controller.geometry.obstacles import Obstacle
-from oacbf_controller.robots.base import DT, Expressions, Robot, Target, bearing_error, clip
+from oacbf_controller.robots.base import DT, Backup, Expressions, Robot, Target, bearing_error, clip
 from oacbf_controller.robots.groups import Adaptation, Baselines, Training, Tuning
 
 MAX_STEERING = math.radians(32)
@@ -65,3 +65,18 @@ class Bicycle(Robot):
     def evasions(self, x: Any) -> list[Expressions]:
         slowest = ca.fmax(self.live.limits["v"][0], 0.0)
         return [[(slowest - x.v) / DT, beta] for beta in (0.0, *self.live.limits["beta"])]
+
+    def backups(self, x: Any) -> list[Backup]:
+        """A stop if it can stand, or else straight on until there is room to circle."""
+        straight, *turning = Bicycle.evasions(self, x)
+        if self.limits["v"][0] <= 0:
+            brake, speed_up = self.live.limits["a"]
+            reach = x.v**2 / (2 * ca.fmax(ca.fmin(-brake, speed_up), 1e-9))
+            reach += ca.fabs(x.v) * (self.period + DT)
+            return [Backup(straight, reach), *map(Backup, turning)]
+        cos, sin, backups = ca.cos(x.theta), ca.sin(x.theta), [Backup(straight)]
+        for a, beta in turning:
+            arm = self.wheelbase / 2 / beta  # the circle is the same at any speed
+            center = x.x - arm * (sin + cos * beta), x.y + arm * (cos - sin * beta)
+            backups.append(Backup([a, beta], ca.fabs(arm) * ca.sqrt(1 + beta**2), center=center))
+        return backups + [Backup([a, beta / 3]) for a, beta in turning]

@@ -17,6 +17,8 @@ from oacbf_controller.geometry.obstacles import Obstacle
 from oacbf_controller.robots.base import Robot, Target
 from oacbf_controller.robots.symbolic import constraint_barrier, obstacle_barrier, system_of
 
+PERIODS = (0.01, 0.2)  # s
+
 _REQUIRED = ("name", "states", "inputs", "limits", "gain_range")
 _POSITIVE = ("radius", "goal_tolerance", "cruise_speed", "update_period", "certificate_horizon")
 _COUNTS = {"horizon": 60, "order": MAX_ORDER, "gain_count": 6, "substeps": 100}
@@ -24,7 +26,7 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "controller": ("mpc", "qp"),
     "construction": ("held", "infimum"),
     "dimensions": (2, 3),
-    "drive": (None, "differential", "ackermann", "holonomic"),
+    "drive": (None, "differential", "ackermann", "holonomic", "omni"),
 }
 
 
@@ -90,6 +92,14 @@ def _check_numbers(robot: Robot) -> None:
             raise InputError(f"{name} must be above zero, got {getattr(robot, name)}")
     if not 0 <= robot.margin < math.inf:
         raise InputError(f"margin must be zero or more, got {robot.margin}")
+    if not PERIODS[0] <= robot.period <= PERIODS[1]:
+        raise InputError(
+            f"period: {robot.period:g} is out of range; give {PERIODS[0]} to {PERIODS[1]} seconds"
+        )
+    if not 0 <= robot.reserve < 1:
+        raise InputError(
+            f"reserve: {robot.reserve:g} is not a share of the limits; give one from 0 to below 1"
+        )
     for name, largest in _COUNTS.items():
         if getattr(robot, name) not in range(1, largest + 1):
             raise InputError(f"{name} must be from 1 to {largest}, got {getattr(robot, name)}")
@@ -144,6 +154,7 @@ def check_methods(robot: Robot) -> None:
     _column("reference", n, lambda: robot.reference(state, target))
     _column("follow", n, lambda: robot.follow(state, target))
     _column("evasions", m, lambda: robot.evasions(state)[0])
+    _column("backups", m, lambda: next((backup.input for backup in robot.backups(state)), None))
     tracks = _column("track", m, lambda: robot.track(state, target[:3])) is not None
     if robot.drive and not tracks:
         raise InputError(f"a {robot.drive} drive needs track(x, velocity)")

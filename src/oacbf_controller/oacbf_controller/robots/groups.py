@@ -32,7 +32,7 @@ class Tuning(NamedTuple):
     """Gains that are adapted. The last one serves the remaining orders of the chain too."""
     stop_check: bool = False
     stop_time: float = 4.0
-    """How long an evasion is followed to see that it stays clear, s."""
+    """How far ahead the guard looks where no backup ends in rest, s."""
 
 
 class Adaptation(NamedTuple):

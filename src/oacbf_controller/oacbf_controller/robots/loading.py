@@ -8,11 +8,12 @@ from typing import Any
 from oacbf_controller.config.plugins import only_subclass, subclass_in_file
 from oacbf_controller.config.settings import OF_THE_RUN, Settings
 from oacbf_controller.errors import InputError, unknown
+from oacbf_controller.geometry.footprint import Corners, checked_footprint
 from oacbf_controller.robots.base import Robot
 from oacbf_controller.robots.checks import check_attributes, check_methods
 from oacbf_controller.robots.groups import FIELDS
 
-SYSTEMS = ("unicycle", "quad2d", "quad3d", "bicycle", "vtol")
+SYSTEMS = ("unicycle", "quad2d", "quad3d", "bicycle", "vtol", "omni")
 
 _QP_GAIN_RANGE = (0.1, 15.0)
 _MPC_GAIN_RANGE = (0.01, 0.75)
@@ -29,6 +30,7 @@ def load_robot(settings: Settings | str) -> Robot:
         _apply(settings, robot)
         check_attributes(robot)
         check_methods(robot)
+        robot._settings = settings
     except InputError as error:
         raise InputError(f"{settings.system}: {error}") from None
     return robot
@@ -55,9 +57,21 @@ def _apply(settings: Settings, robot: Robot) -> None:
     changes |= settings.model_dump(exclude_none=True, exclude=set(OF_THE_RUN))
     changes["limits"] = {**robot.limits, **(settings.limits or {})}
     changes["gain_count"] = min(robot.tuning.gain_count, settings.order or robot.tuning.order)
+    if settings.radius and not settings.footprint:
+        changes["footprint"] = None
     _assign(robot, changes)
+    if robot.footprint:
+        robot.footprint = _footprint(robot.footprint)
+        robot.radius = max(math.hypot(*corner) for corner in robot.footprint)
     if settings.limits and settings.cruise_speed is None:
         robot.cruise_speed *= _top_speed_ratio(robot)
+
+
+def _footprint(points: Any) -> Corners:
+    try:
+        return checked_footprint(points) or ()
+    except InputError as error:
+        raise InputError(f"footprint: {error}") from None
 
 
 def _top_speed_ratio(robot: Robot) -> float:

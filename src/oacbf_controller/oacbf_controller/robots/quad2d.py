@@ -4,10 +4,12 @@ from typing import Any
 
 import casadi as ca
 
-from oacbf_controller.robots.base import Expressions, Robot, Target, clip
+from oacbf_controller.robots.base import Backup, Expressions, Robot, Target, clip, near_rest
 from oacbf_controller.robots.groups import Baselines, Training, Tuning
 
 MASS, INERTIA, ARM, GRAVITY = 1.0, 0.05, 0.3, 9.81
+_GENTLE, _HARD = (3.0, 14.0, 6.0), (4.2, 10.5, 16.0)  # m/s^2 sideways, 1/s, and rad/s^2 in a turn
+_CURLS = (0.0, 0.5, -0.5, 1.0, -1.0)  # the velocity that a stop asks for, across the present one
 
 
 class Quad2D(Robot):
@@ -44,9 +46,14 @@ class Quad2D(Robot):
         return self.track(x, [scale * dx, scale * dz])
 
     def track(self, x: Any, velocity: Expressions) -> Expressions:
-        ax = clip(2.5 * (velocity[0] - x.vx), -3, 3)
+        return self._steer(x, velocity, *_GENTLE)
+
+    def _steer(
+        self, x: Any, velocity: Expressions, sideways: float, damping: float, turning: float
+    ) -> Expressions:
+        ax = clip(2.5 * (velocity[0] - x.vx), -sideways, sideways)
         az = clip(4 * (velocity[1] - x.vz), -3, 3) + GRAVITY
-        turn = clip(60 * (ca.atan2(-ax, az) - x.theta) - 14 * x.q, -6, 6)
+        turn = clip(60 * (ca.atan2(-ax, az) - x.theta) - damping * x.q, -turning, turning)
         difference = turn * INERTIA / ARM / 2
         low, high = self.live.limits["thrust_right"]
         spare = ca.fabs(difference)  # attitude comes before height when the rotors saturate
@@ -55,3 +62,14 @@ class Quad2D(Robot):
 
     def evasions(self, x: Any) -> list[Expressions]:
         return [self.track(x, [0, 0])]
+
+    def backups(self, x: Any) -> list[Backup]:
+        """Stops, straight or curling to a side. The reach is twice that of the linearised loop."""
+        hover, (low, high) = MASS * GRAVITY / 2, self.live.limits["thrust_right"]
+        if not all(self.limits[name][0] < hover < self.limits[name][1] for name in self.inputs):
+            return []
+        reach = 0.8 * ca.hypot(x.vx, x.vz) + 2 * ca.fabs(x.theta) + 0.15 * ca.fabs(x.q)
+        linear = 0.05 * ca.fmin(ca.fmin(high - hover, hover - low) / 0.5, 1)
+        straight, *curling = (self._steer(x, [-k * x.vz, k * x.vx], *_HARD) for k in _CURLS)
+        gentle = Quad2D.track(self, x, [0, 0])
+        return [Backup(straight, near_rest(reach, linear), reach), *map(Backup, (*curling, gentle))]

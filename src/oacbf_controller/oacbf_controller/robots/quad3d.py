@@ -2,10 +2,14 @@
 
 from typing import Any
 
-from oacbf_controller.robots.base import Expressions, Robot, clip
+import casadi as ca
+
+from oacbf_controller.robots.base import Backup, Expressions, Robot, clip, near_rest
 from oacbf_controller.robots.groups import Adaptation, Baselines, Training, Tuning
 
 MASS, INERTIA, ARM, DRAG, GRAVITY = 3.0, 0.5, 0.3, 0.1, 9.8
+_GENTLE, _HARD = (1.6, 2.0, 24.0, 9.0), (1.9, 4.2, 52.0, 10.5)  # in 1/s, m/s^2, 1/s^2 and 1/s
+_CURLS = (0.0, 0.6, -0.6)  # of a stop: the velocity asked for, across the one that it has
 
 
 class Quad3D(Robot):
@@ -63,10 +67,21 @@ class Quad3D(Robot):
         ]
 
     def track(self, x: Any, velocity: Expressions) -> Expressions:
-        pitch = clip(1.6 * (velocity[0] - x.vx), -2, 2) / GRAVITY
-        roll = clip(1.6 * (x.vy - velocity[1]), -2, 2) / GRAVITY
-        pitching = (24 * (pitch - x.pitch) - 9 * x.pitch_rate) * INERTIA / ARM / 2
-        rolling = (24 * (roll - x.roll) - 9 * x.roll_rate) * INERTIA / ARM / 2
+        return self._steer(x, velocity, *_GENTLE)
+
+    def _steer(
+        self,
+        x: Any,
+        velocity: Expressions,
+        gain: float,
+        hardest: float,
+        stiffness: float,
+        damping: float,
+    ) -> Expressions:
+        pitch = clip(gain * (velocity[0] - x.vx), -hardest, hardest) / GRAVITY
+        roll = clip(gain * (x.vy - velocity[1]), -hardest, hardest) / GRAVITY
+        pitching = (stiffness * (pitch - x.pitch) - damping * x.pitch_rate) * INERTIA / ARM / 2
+        rolling = (stiffness * (roll - x.roll) - damping * x.roll_rate) * INERTIA / ARM / 2
         lift = clip(2 * (velocity[2] - x.vz), -1, 1) * MASS / 4
         yawing = -x.yaw_rate * INERTIA / DRAG / 4
         odd, even = lift + yawing, lift - yawing
@@ -74,3 +89,15 @@ class Quad3D(Robot):
 
     def evasions(self, x: Any) -> list[Expressions]:
         return [self.track(x, [0, 0, 0])]
+
+    def backups(self, x: Any) -> list[Backup]:
+        """Stops, straight or curling to a side. The reach is twice that of the linear loop."""
+        if not all(self.limits[name][0] < 0 < self.limits[name][1] for name in self.inputs):
+            return []
+        reach = 1.25 * ca.sqrt(x.vx**2 + x.vy**2 + x.vz**2) + 4.6 * ca.sqrt(x.roll**2 + x.pitch**2)
+        reach += 0.5 * ca.sqrt(x.roll_rate**2 + x.pitch_rate**2) + 0.1 * ca.fabs(x.yaw_rate)
+        low, high = self.live.limits["u1"]
+        linear = 0.05 * ca.fmin(ca.fmin(-low, high), 1)
+        straight, *curling = (self._steer(x, [-k * x.vy, k * x.vx, 0], *_HARD) for k in _CURLS)
+        region = near_rest(reach, linear), 2 * ca.fabs(x.yaw_rate)
+        return [Backup(straight, *region), *map(Backup, curling)]

@@ -1,14 +1,16 @@
 """A robot's model, barrier and constraints in the form that the barrier chains take."""
 
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any
 
 import casadi as ca
 
 from oacbf_controller.barriers.chains import Barrier, System
+from oacbf_controller.geometry import footprint
 from oacbf_controller.geometry.obstacles import Obstacle
-from oacbf_controller.robots.base import DT, Robot
+from oacbf_controller.robots.base import Robot
 
 
 def system_of(robot: Robot) -> System:
@@ -16,15 +18,50 @@ def system_of(robot: Robot) -> System:
     x, u = ca.SX.sym("x", len(robot.states)), ca.SX.sym("u", len(robot.inputs))
     low, high = zip(*(robot.live.limits[name] for name in robot.inputs), strict=True)
     box = ca.vertcat(*low), ca.vertcat(*high)
-    return System(x, u, robot.flow(x, u), lambda state: robot.predict(state, u), DT, box)
+    return System(x, u, robot.flow(x, u), lambda state: robot.predict(state, u), robot._stage, box)
+
+
+def sides_of(robot: Robot) -> list[list[Any]]:
+    """The footprint's sides as `footprint.signed_distance` takes them. A disc has none."""
+    if not robot.footprint:
+        return []
+    if robot._symbols:
+        return [ca.vertsplit(side) for side in ca.vertsplit(robot._symbols.sides, 5)]
+    return footprint.sides_of(robot.footprint).tolist()
 
 
 def obstacle_barrier(robot: Robot, disc: ca.SX, clearance: Any) -> Barrier:
-    """The barrier for an obstacle's five symbols, with its radius grown by `clearance`, m."""
+    """The barrier for an obstacle's five symbols, with its radius grown by `clearance`, m.
+
+    For a footprint it is grown only as far as the body reaches towards it. The distance between
+    the centres less that radius is then the true gap, so any barrier for a disc serves.
+    """
     grown = Obstacle(*ca.vertsplit(disc))._replace(radius=disc[2] + clearance)
-    return Barrier(
-        lambda x, t: robot.barrier(robot.named_state(x), grown.after(t)), disc[:2], disc[3:]
-    )
+
+    def value(x: ca.SX, seconds: float) -> ca.SX:
+        obstacle = grown.after(seconds)
+        if robot.footprint:
+            dx, dy, angle = obstacle.x - x[0], obstacle.y - x[1], robot._angle(x)
+            cos, sin, box = ca.cos(angle), ca.sin(angle), footprint.is_box(robot.footprint)
+            apart = footprint.signed_distance(
+                sides_of(robot), box, cos * dx + sin * dy, cos * dy - sin * dx
+            )
+            unused = robot.live.radius - (ca.sqrt(dx**2 + dy**2 + 1e-18) - apart)
+            obstacle = obstacle._replace(radius=obstacle.radius - unused)
+        return robot.barrier(robot.named_state(x), obstacle)
+
+    return Barrier(value, disc[:2], disc[3:])
+
+
+def constraints_of(robot: Robot) -> list[Callable[..., Any]]:
+    """The robot's own constraints, and then a fence for each finite limit on its position."""
+
+    def fence(name: str, side: int) -> Callable[..., Any]:
+        return lambda x: (1 - 2 * side) * (getattr(x, name) - robot.live.limits[name][side])
+
+    limited = ((name, robot.limits[name]) for name in robot.position if name in robot.limits)
+    ends = [(name, side) for name, pair in limited for side in (0, 1) if math.isfinite(pair[side])]
+    return [*robot.constraints, *(fence(*end) for end in ends)]
 
 
 def constraint_barrier(

@@ -4,7 +4,7 @@ from typing import Any
 
 import casadi as ca
 
-from oacbf_controller.robots.base import DT, Expressions, Robot, Target, bearing_error, clip
+from oacbf_controller.robots.base import DT, Backup, Expressions, Robot, Target, bearing_error, clip
 from oacbf_controller.robots.groups import Adaptation, Baselines, Training, Tuning
 
 
@@ -49,5 +49,15 @@ class Unicycle(Robot):
         return [(clip(velocity[0], *self.live.limits["v"]) - x.v) / DT, velocity[1]]
 
     def evasions(self, x: Any) -> list[Expressions]:
-        moving = ca.fabs(x.v) > 1e-9
+        moving = ca.fabs(x.v) > 0.01
         return [[-x.v / DT, moving * turn] for turn in (0.0, *self.live.limits["omega"])]
+
+    def backups(self, x: Any) -> list[Backup]:
+        (slowest, fastest), (brake, speed_up) = self.limits["v"], self.limits["a"]
+        if not (slowest <= 0 <= fastest and brake < 0 < speed_up):
+            return []
+        brake, speed_up = self.live.limits["a"]
+        slowing = ca.fmax(ca.if_else(x.v > 0, -brake, speed_up), 1e-9)
+        straight, *turning = Unicycle.evasions(self, x)
+        reach = x.v**2 / (2 * slowing) + ca.fabs(x.v) * (self.period + DT)
+        return [Backup(straight, reach), *map(Backup, turning)]

@@ -1,14 +1,15 @@
 """The safety controller: MPC-CBF or CBF-QP, one step at a time or in closed-loop rollouts."""
 
 import logging
-from functools import cache
-from typing import NamedTuple
+from functools import cache, lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from oacbf_controller.errors import InputError
 from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
 from oacbf_controller.robots.base import Robot
+from oacbf_controller.solver.command import Command, reason_for
 from oacbf_controller.solver.engine import Engine, Rollout
 from oacbf_controller.solver.layout import STATUSES, flat
 from oacbf_controller.solver.native.build import CompilerError
@@ -17,21 +18,7 @@ from oacbf_controller.solver.problem import Problem
 from oacbf_controller.solver.schedule import Schedule
 from oacbf_controller.solver.task import Task
 
-
-class Command(NamedTuple):
-    """The input to hold for one period, always finite and within its limits.
-
-    `status` is one of
-      ok          every barrier constraint and state limit holds over the horizon
-      infeasible  none was found that does; this input violates least, or evades
-      margin      the robot is inside its margin, and this input takes it no closer
-      braking     an evasion, because the robot could not have stopped after anything else
-      unsafe      the robot overlaps an obstacle, or no gain's safe set holds the state
-    """
-
-    input: np.ndarray
-    gains: tuple[float, ...]
-    status: str
+_BUILT = ("problem", "engine", "_gains", "_answer", "_reasons")  # made again in a copy
 
 
 @cache
@@ -61,13 +48,26 @@ class Controller:
     """
 
     def __init__(self, robot: Robot, solver: str = "auto", decay: bool = False) -> None:
-        self.robot = robot
-        self.problem = Problem(robot, decay)
-        self.solver, self.engine = _make_engine(self.problem, solver)
+        self.robot, self.solver, self._decay = robot, solver, decay
+        self._build()
+        self.reset()
+
+    def _build(self) -> None:
+        self.problem = Problem(self.robot, self._decay)
+        self.solver, self.engine = _make_engine(self.problem, self.solver)
         self.memory = self.engine.memory
         """The record of everything that the next step depends on."""
         self._gains = self.memory["schedule"]["first"]["gains"]
-        self.reset()
+        self._answer = flat(self.memory["answer"])
+        self._reasons = lru_cache(maxsize=256)(partial(reason_for, self.robot))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in _BUILT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._build()
+        self.memory[...] = state["memory"]
 
     def reset(self) -> None:
         """Forgets the plan, the gains and the progress."""
@@ -92,23 +92,34 @@ class Controller:
             raise InputError(f"expected {count} positive, finite gains, got {schedule.gains}")
         self._offer = values
 
-    def step(self, x: np.ndarray, obstacles: Obstacles, task: Task) -> Command:
-        """The input for this state."""
+    def step(self, x: np.ndarray, obstacles: Obstacles, task: Task, walls: int = 0) -> Command:
+        """The input for this state. The last `walls` obstacles are a map's."""
         status = self.engine.step(x, obstacles, task, self._offer)
         self._offer = None
-        return Command(self.engine.input.copy(), tuple(self._gains.tolist()), STATUSES[status])
+        return self._command(status, len(obstacles.rows) - walls)
 
-    def brake(self, x: np.ndarray, obstacles: Obstacles) -> Command:
-        """The evasion that stays clearest, for when there is no task or no fresh data."""
-        self.engine.brake(x, obstacles)
+    def brake(self, x: np.ndarray, obstacles: Obstacles, walls: int = 0) -> Command:
+        """The first evasion, guarded, for when there is no task or no fresh data."""
         self.memory["planned"] = 0
-        return Command(self.engine.input.copy(), self.gains, "braking")
+        status = self.engine.guard(x, obstacles, STATUSES.index("braking"))
+        return self._command(status, len(obstacles) - walls)
+
+    def _command(self, status: int, given: int) -> Command:
+        fields = self.engine.input.copy(), tuple(self._gains.tolist()), STATUSES[status]
+        command = tuple.__new__(Command, fields)
+        command.safe_for, cause, index, guarded = self._answer.tolist()
+        if cause:
+            command.obstacle, command.reason = self._reasons(int(cause), int(index), given)
+            command._guarded = guarded > 0
+        return command
 
     def predicted_path(self, x: np.ndarray) -> np.ndarray:
         """The positions (stages + 1, dimensions) that the last step planned from its state x."""
         states = [x]
         for control in self.memory["plan"] if self.memory["planned"] else ():
-            states.append(self.advance(states[-1], control[: len(self.robot.inputs)]))
+            states.append(states[-1])
+            for _ in range(round(self.robot._stage / self.robot.period)):
+                states[-1] = self.advance(states[-1], control[: len(self.robot.inputs)])
         return np.array(states)[:, : self.robot.dimensions]
 
     def advance(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:

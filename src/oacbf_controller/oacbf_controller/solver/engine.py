@@ -39,7 +39,7 @@ class Engine(ABC):
         self.problem = problem
         self.memory = np.zeros((), problem.layout.memory)
         self.input = np.zeros(len(problem.robot.inputs))
-        """What the last `step` or `brake` chose."""
+        """What the last `step` or `guard` chose."""
 
     @abstractmethod
     def step(
@@ -48,8 +48,11 @@ class Engine(ABC):
         """Sets `input`, updates `memory`, and returns an index into STATUSES."""
 
     @abstractmethod
-    def brake(self, x: np.ndarray, obstacles: Obstacles) -> None:
-        """Sets `input` to the evasion that stays clearest."""
+    def guard(self, x: np.ndarray, obstacles: Obstacles, status: int) -> int:
+        """Guards `input`, which has this status, and returns the status that it has then.
+
+        For "braking" the input is the robot's first evasion.
+        """
 
     @abstractmethod
     def rollout(

@@ -11,6 +11,11 @@ from oacbf_controller.solver.task import KINDS
 STATUSES = ("ok", "infeasible", "margin", "braking", "unsafe")
 OUTCOMES = ("reached", "collision", "infeasible", "timeout")
 
+CAUSES = ("none", "barrier", "constraint", "guard", "outside", "overlap", "no_gain", "infeasible")
+"""Why an input is not the one that was wanted. `command.py` has a sentence for each."""
+VIEWS = ("everything", "standing", "moving", "guarded")
+"""Which obstacles a gap is measured to. The guard sees movers as `guard.py` says."""
+
 CALL = {
     "work": "struct Workspace *",
     "memory": "Memory *",
@@ -40,35 +45,64 @@ class Layout(NamedTuple):
     """The numbers of a problem that may change without compiling again."""
     phase: np.dtype
     schedule: np.dtype
+    answer: np.dtype
+    """What a step says besides its input and its status."""
+    course: np.dtype
+    """Steps `step` to `steps` of `controls`, a stage each, and then a backup with a reserve."""
     memory: np.dtype
     """Everything that a controller's next step depends on."""
     log_row: np.dtype
 
     @classmethod
     def of(
-        cls, states: int, inputs: int, controls: int, gains: int, horizon: int, constraints: int
+        cls,
+        states: int,
+        inputs: int,
+        controls: int,
+        gains: int,
+        horizon: int,
+        constraints: int,
+        sides: int,
     ) -> "Layout":
         """From the problem's sizes."""
         parameters = _record(
-            "radius margin cruise_speed stop_check",
+            "radius margin cruise_speed top_speed stray_speed guard stop_check reserve",
             **dict.fromkeys(("control_min", "control_max", "rest"), (controls,)),
-            **dict.fromkeys(("state_min", "state_max", "state_span"), (states,)),
+            **dict.fromkeys(("state_min", "state_max", "state_span", "push"), (states,)),
+            sides=(max(sides, 1), 5),
             control_weights=(len(KINDS), controls),
-            # Set at each step: the robot's position, and by how much it breaks each constraint.
+            # Set at each step: the robot's position, by how much it breaks each constraint, the
+            # limits widened to hold its state, and the gap that the guard asks for.
             origin=(2,),
             deficits=(constraints + 1,),
+            lowest=(states,),
+            highest=(states,),
+            level=(),
         )
         phase = _record("", gains=(gains,), speed_scale=(), detour=())
         schedule = _record("", first=phase, hold=(), then=phase)
+        answer = _record("safe_for cause index guarded")
+        course = _record("backup reserve step steps", controls=(horizon, controls))
         memory = _record(
-            "task_key progress planned",
+            "task_key progress planned stage_used",
+            committed=course,
+            answer=answer,
             schedule=schedule,
             previous=(controls,),
             plan=(horizon, controls),
             parameters=parameters,
         )
         row = _record("status microseconds", state=(states,), input=(inputs,), gains=(gains,))
-        return cls(_record(" ".join(Obstacle._fields)), parameters, phase, schedule, memory, row)
+        return cls(
+            _record(" ".join(Obstacle._fields)),
+            parameters,
+            phase,
+            schedule,
+            answer,
+            course,
+            memory,
+            row,
+        )
 
 
 def flat(record: np.ndarray) -> np.ndarray:

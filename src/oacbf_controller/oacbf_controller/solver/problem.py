@@ -10,14 +10,18 @@ A control is the input, followed for optimal decay by a multiplier on each gain.
 from the robot's present position.
 """
 
+import math
 from functools import cached_property
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from oacbf_controller.geometry.footprint import sides_of
 from oacbf_controller.robots.base import DT, Robot
+from oacbf_controller.robots.symbolic import constraints_of, system_of
 from oacbf_controller.solver.functions import build_functions
+from oacbf_controller.solver.guard import backups_of, can_stop
 from oacbf_controller.solver.layout import Layout
 from oacbf_controller.solver.task import KINDS
 
@@ -26,7 +30,13 @@ CONSTANTS: dict[str, Any] = {
     "REFINEMENTS": 2,  # iterations after which a feasible plan from a warm start is good enough
     "SETTLED": 0.2,  # share of an input's range below which a feasible step ends the search
     "RECOVERY": 0.002,  # share of its range that a state outside its limits must regain a step
-    "RESERVE": 0.1,  # share by which a stop may run long, as on a plant that lags its model
+    "COMMAND_RESERVE": 0.1,  # an operator can hold the robot against the guard, so some is kept
+    "BISECTIONS": 6,  # between the wanted input and a backup's
+    "HELD": 0.3,  # s for which a CBF-QP's input stands in for a plan before a backup
+    "LONGEST_BACKUP": 120.0,  # s after which one that has not arrived gives a finite promise
+    "AT_REST": 1e-4,  # m of reach within which a backup has arrived
+    "LEAST_GAP": 0.002,  # m that the guard keeps with no margin
+    "LIMIT_TOLERANCE": 1e-6,  # by which a state may be outside its limits, as by rounding
     "LIMIT_SCALE": 1e3,  # makes state limits the last constraints to give way
     "DEAD_AHEAD": 0.05,  # m off the line to the target, and the radians that the aim then swerves
     "TOUCHING": 0.05,  # robot radii outside the margin within which a route's aim slides off
@@ -50,8 +60,11 @@ class Problem:
         self.horizon = tuning.horizon if self.predictive else 1
         self.multipliers = tuning.gain_count if decay else 0
         self.controls = len(robot.inputs) + self.multipliers
+        self.constraints = constraints_of(robot)
         sizes = len(robot.states), len(robot.inputs), self.controls, tuning.gain_count
-        self.layout = Layout.of(*sizes, self.horizon, len(robot.constraints))
+        self.layout = Layout.of(
+            *sizes, self.horizon, len(self.constraints), len(robot.footprint or ())
+        )
         self.parameters = self.parameters_of(robot)
         bounds = self.parameters["state_min"], self.parameters["state_max"]
         self.limited = np.flatnonzero(np.isfinite(bounds).any(axis=0))
@@ -72,8 +85,12 @@ class Problem:
         # A solver asks a little more than zero of each row, and more at later stages, so that
         # the nonlinear rows hold at once and the next step's shifted plan has room to spare.
         self.barrier_backoff = (1e-4 if self.predictive else 1e-5) * (1 + 2 * stages)
-        self.limit_backoff = CONSTANTS["LIMIT_SCALE"] * 2e-5 * stages  # of a state's span
-        self.stop_steps = round(tuning.stop_time / DT)
+        self.limit_backoff = CONSTANTS["LIMIT_SCALE"] * 2e-5 * (stages + (robot.substeps > 1))
+        """Shares of a state's span. A plant with substeps strays from the model's first stage."""
+        self.backup_steps = math.ceil(min(robot.substeps, 4) * robot.period / DT - 1e-9)
+        self.plant_steps = math.ceil(robot.substeps * robot.period / DT - 1e-9)
+        """Runge-Kutta steps in a period, of a backup's rollout and of the simulated plant."""
+        self.has_backups, self.can_stop = bool(backups_of(robot)), can_stop(robot)
 
     def parameters_of(self, robot: Robot) -> np.ndarray:
         """The record `layout.parameters` for this robot, or for one with other sizes and limits."""
@@ -89,7 +106,12 @@ class Problem:
             "radius": robot.radius,
             "margin": robot.margin,
             "cruise_speed": robot.cruise_speed,
+            "top_speed": _top_speed(robot, low, high),
+            "stray_speed": robot.stray_speed,
+            "guard": robot.guard,
             "stop_check": tuning.stop_check,
+            "reserve": robot.reserve,
+            "sides": sides_of(robot.footprint) if robot.footprint else 0.0,
             "control_min": [*robot.input_min, *0 * extra],
             "control_max": [
                 *robot.input_max,
@@ -110,3 +132,20 @@ class Problem:
     def functions(self) -> dict[str, ca.Function]:
         """Every function by its name."""
         return build_functions(self.robot, self.layout.parameters, self.multipliers)
+
+
+def _top_speed(robot: Robot, low: np.ndarray, high: np.ndarray) -> float:
+    """The greatest speed in the plane at the corners of the limits, if they bound it, m/s."""
+    system, free = system_of(robot), ~np.isfinite(high - low)
+    square = ca.sumsqr(system.flow[:2])
+    unbounded = (i for i in np.flatnonzero(free) if robot.states[i] != robot.heading)
+    if any(ca.depends_on(square, system.x[i]) for i in unbounded):
+        return math.inf
+    ends = np.hstack([np.where(free, 0, (low, high)), (robot.input_min, robot.input_max)])
+    corners = np.take_along_axis(
+        ends, np.random.default_rng(0).integers(2, size=(256, ends.shape[1])), 0
+    )
+    return (
+        float(ca.mmax(ca.Function("f", [ca.vertcat(system.x, system.u)], [square])(corners.T)))
+        ** 0.5
+    )

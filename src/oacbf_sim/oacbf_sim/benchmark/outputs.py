@@ -40,4 +40,6 @@ def _replay(row: Row, path: Path, params: Path | None) -> str:
     alpha = row.settings.alpha and ",".join(map(str, row.settings.alpha))
     for flag, value in (("--alpha", alpha), ("--model", row.settings.model), ("--params", params)):
         words += [flag, str(value)] if value else []
+    if row.settings.guard is not None:
+        words.append("--guard" if row.settings.guard else "--no-guard")
     return shlex.join(words)

@@ -28,12 +28,15 @@ class Summary(NamedTuple):
     ratio: Estimate | None
     pairs: int
     control_us: float
+    guard_share: float | None
 
 
 def summarise(trials: list[Trial], reference: list[Trial]) -> Summary:
     """The figures of a row, with its times compared to those of another row."""
     own = {trial.seed: trial.time for trial in trials if trial.reached}
     pairs = np.array([(own[t.seed], t.time) for t in reference if t.reached and t.seed in own])
+    guarded = [(t.guard_share, t.time) for t in trials if t.guard_share is not None]
+    shares, weights = np.reshape(guarded, (-1, 2)).T
     return Summary(
         trials=len(trials),
         fail=rate(sum(trial.failed for trial in trials), len(trials)),
@@ -42,6 +45,7 @@ def summarise(trials: list[Trial], reference: list[Trial]) -> Summary:
         ratio=ratio(pairs[:, 0], pairs[:, 1]) if len(pairs) else None,
         pairs=len(pairs),
         control_us=float(np.median([trial.control_us for trial in trials])),
+        guard_share=float(np.average(shares, weights=weights)) if guarded else None,
     )
 
 

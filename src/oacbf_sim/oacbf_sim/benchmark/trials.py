@@ -32,6 +32,8 @@ class Trial(NamedTuple):
     min_clearance: float | None
     control_us: float
     obstacles: int
+    guard_share: float | None = None
+    """Of the steps, in which the guard changed the input. None without the guard."""
 
     @property
     def failed(self) -> bool:

@@ -14,7 +14,6 @@ from matplotlib.patches import Circle, Polygon
 from PIL import Image
 
 from oacbf_controller.config.files import write_atomically
-from oacbf_controller.robots.base import DT
 from oacbf_sim.plots import drawing
 from oacbf_sim.plots.trajectory import caption, speed_scale
 from oacbf_sim.runlog import FAILURES, Run
@@ -44,7 +43,7 @@ def save_animation(runs: Run | list[Run], path: Path, seconds: float | None = No
     canvas: Any = figure.canvas
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
-    last = round(min(max(run.time for run in runs), seconds or np.inf) / DT)
+    last = round(min(max(run.time for run in runs), seconds or np.inf) / runs[0].robot.period)
     frames = []
     for step in [*range(0, last, max(2, -(-last // _MAX_FRAMES))), last]:
         canvas.restore_region(background)
@@ -63,8 +62,10 @@ def _actor(axes: Axes, run: Run, scale: Normalize) -> Callable[[int], list[Artis
     trail = LineCollection([], cmap=drawing.SPEED_COLOURS, norm=scale, capstyle="round")
     trail.set_linewidth(2.5)
     axes.add_collection(trail, autolim=False)
-    ring = Circle(points[0], run.robot.radius, fill=False, linewidth=0.8)
-    outline = Polygon(drawing.body(run.robot, run.states[0]))
+    ring = Circle(
+        points[0], run.robot.radius, fill=False, linewidth=0.8, visible=not run.robot.footprint
+    )
+    outline = Polygon(run.robot._body(run.states[0]))
     axes.add_patch(ring)
     axes.add_patch(outline)
     axes.set_title(" ")
@@ -78,16 +79,16 @@ def _actor(axes: Axes, run: Run, scale: Normalize) -> Callable[[int], list[Artis
         step = min(step, len(run.inputs))
         over = step == len(run.inputs)
         colour = drawing.FAILURE if over and run.outcome in FAILURES else drawing.INK
-        discs.set_offsets(run.scene.obstacles.after(step * DT).centers)
+        discs.set_offsets(run.scene.obstacles.after(step * run.robot.period).centers)
         trail.set_segments(list(segments[:step]))
         trail.set_array(speeds[:step])
         ring.set(center=points[step], edgecolor=colour)
-        outline.set(xy=drawing.body(run.robot, run.states[step]), color=colour)
+        outline.set(xy=run.robot._body(run.states[step]), color=colour)
         if over:
             title.set(text=caption(run), color=drawing.GOAL if run.outcome == "reached" else colour)
         else:
             gains = ", ".join(f"{gain:.2g}" for gain in run.gains[step])
-            title.set_text(f"{run.method}, {step * DT:.1f} s, gain {gains}")
+            title.set_text(f"{run.method}, {step * run.robot.period:.1f} s, gain {gains}")
         return artists
 
     return pose

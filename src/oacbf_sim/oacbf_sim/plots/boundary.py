@@ -62,6 +62,6 @@ def _draw_moment(axes: Axes, run: Run, step: int, barrier: ca.Function) -> None:
         dx, dy = velocity - disc.velocities[0]
         axes.arrow(x[0], x[1], dx, dy, color=colour, head_width=0.12, length_includes_head=True)
     axes.plot(*run.states[: step + 1, :2].T, color=drawing.INK, linewidth=0.8)
-    axes.add_patch(Polygon(drawing.body(run.robot, x), color=drawing.INK, zorder=4))
+    axes.add_patch(Polygon(run.robot._body(x), color=drawing.INK, zorder=4))
     axes.set(xlim=x[0] + axis[[0, -1]], ylim=x[1] + axis[[0, -1]], aspect="equal")
     axes.set_title(f"{step * DT:.2f} s", fontsize="medium")

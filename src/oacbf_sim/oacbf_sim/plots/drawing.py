@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 
 from oacbf_controller.config.files import write_atomically
 from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.robots.base import Robot
 from oacbf_sim.runlog import Run
 
 OBSTACLE, INK, GOAL, FAILURE = "#9aa0a6", "#202124", "#188038", "#d93025"
@@ -102,10 +101,3 @@ def aspect(runs: list[Run]) -> float:
     """Height over width of the view of these runs."""
     low, high = bounds(runs)
     return float((high - low)[1] / (high - low)[0])
-
-
-def body(robot: Robot, x: np.ndarray, scale: float = 1.0) -> np.ndarray:
-    """The corners of the robot's outline at a state."""
-    angle = x[robot.states.index(robot.attitude)] if robot.attitude else 0.0
-    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
-    return x[:2] + scale * robot.radius * np.array(robot.outline) @ turn

@@ -100,9 +100,9 @@ def draw_path(axes: Axes, run: Run, scale: Normalize) -> LineCollection:
     )
     axes.add_collection(line, autolim=False)
     # In a wide view the body would be a speck, so it is drawn larger than life there.
-    size = max(1.0, 0.018 * np.ptp(axes.get_xlim()) / run.robot.radius)
+    size = max(1.0, 0.018 * np.ptp(axes.get_xlim()) / run.robot.radius * (not run.robot.footprint))
     steps = np.unique(np.linspace(0, len(points) - 1, _POSES).astype(int))
-    poses = [drawing.body(run.robot, run.path[step], size) for step in steps]
+    poses = [run.robot._body(run.path[step], size) for step in steps]
     outlines = PolyCollection(poses, facecolors="none", edgecolors=drawing.INK, zorder=3.5)
     outlines.set(linewidth=0.6, alpha=0.7)
     axes.add_collection(outlines, autolim=False)

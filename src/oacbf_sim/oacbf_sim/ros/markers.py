@@ -52,10 +52,12 @@ class Markers:
             return marker
 
         line = (size / 6, 0, 0)
-        outline = [_point(size * np.array(p)) for p in (*robot.outline, robot.outline[0])]
+        corners = robot._body(np.zeros_like(x))
+        outline = [_point(corner) for corner in (*corners, corners[0])]
         body = add("robot", Marker.LINE_STRIP, _ROBOT, here, line, points=outline)
-        body.pose.orientation = to_quaternion(_angle(robot, x))
-        add("robot", Marker.CYLINDER, (*_ROBOT[:3], 0.25), here, (2 * size, 2 * size, 0.02))
+        body.pose.orientation = to_quaternion(robot._angle(x))
+        if not robot.footprint:
+            add("robot", Marker.CYLINDER, (*_ROBOT[:3], 0.25), here, (2 * size, 2 * size, 0.02))
 
         height = 2 * max(abs(here[2]), 1.0) if len(here) == 3 else 0.2
         for cx, cy, radius, *_ in obstacles.rows[np.argsort(obstacles.gaps(x))[:_MAX_OBSTACLES]]:
@@ -84,7 +86,7 @@ def odometry(
     header: Header, robot: Robot, x: np.ndarray, before: np.ndarray, dt: float
 ) -> Odometry:
     """The pose as drawn, and the twist in the body's frame. Rates that are not states are means."""
-    angle, size = _angle(robot, x), len(robot.position)
+    angle, size = robot._angle(x), len(robot.position)
     vx, vy = robot.planar_velocity(x)
     cos, sin = math.cos(angle), math.sin(angle)
     message = Odometry(header=header, child_frame_id="base_link")
@@ -93,12 +95,8 @@ def odometry(
     twist = message.twist.twist
     twist.linear.x, twist.linear.y = float(cos * vx + sin * vy), float(cos * vy - sin * vx)
     twist.linear.z = float(x[2] - before[2]) / dt if size == 3 else 0.0
-    twist.angular.z = math.remainder(angle - _angle(robot, before), math.tau) / dt
+    twist.angular.z = math.remainder(angle - robot._angle(before), math.tau) / dt
     return message
-
-
-def _angle(robot: Robot, x: np.ndarray) -> float:
-    return float(x[robot.states.index(robot.attitude)]) if robot.attitude else 0.0
 
 
 def _point(coordinates: Iterable[float]) -> Point:

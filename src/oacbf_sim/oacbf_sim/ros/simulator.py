@@ -14,14 +14,14 @@ from visualization_msgs.msg import MarkerArray
 
 from oacbf_adapter.ros.goals import read_points
 from oacbf_controller.config.files import write_atomically
-from oacbf_controller.robots.base import DT
 from oacbf_controller.robots.loading import load_robot
 from oacbf_controller.ros import convert
 from oacbf_controller.ros.frames import Frames
 from oacbf_controller.ros.node import ERROR, OK, WARN, NodeOptions, StackNode
-from oacbf_controller.solver.controller import Command as Applied
+from oacbf_controller.solver.command import ANSWERS
+from oacbf_controller.solver.command import Command as Applied
 from oacbf_controller.solver.controller import Controller
-from oacbf_msgs.msg import Alpha, Command, ControllerStatus, Obstacles, State
+from oacbf_msgs.msg import Alpha, Command, ControllerStatus, Obstacles, Safety, State
 from oacbf_sim.ros.markers import Markers, odometry
 from oacbf_sim.scene import load_scene
 from oacbf_sim.simulator import Simulation
@@ -63,16 +63,22 @@ class SimulatorNode(StackNode[SimulatorOptions]):
         self._sent_at = perf_counter()
         self._first_answer = math.inf
         self._status = ControllerStatus()
+        self._said: dict[int, dict[str, object]] = {}  # with each step's command
         self._latencies: list[float] = []
 
         kinds = {"/clock": Clock, "obstacles": Obstacles, "state": State}
         kinds |= {"odom": Odometry, "markers": MarkerArray}
         self._out = {topic: self.create_publisher(kind, topic, 10) for topic, kind in kinds.items()}
         self.listen(ControllerStatus, "controller/status", self._on_status)
+        self.listen(Safety, "controller/safety", self._on_safety)
         self.listen(Command, "command", self._on_command)
         self.listen(Alpha, "alpha", self._on_alpha)
         self.listen(PoseStamped, "goal_pose", self._on_goal)
-        period = _ASK_AGAIN if self.options.lockstep else DT / self.options.real_time_factor
+        period = (
+            _ASK_AGAIN
+            if self.options.lockstep
+            else self._robot.period / self.options.real_time_factor
+        )
         self._timer = self.create_timer(period, self._tick, clock=self.wall_clock)
 
     def _on_command(self, command: Command) -> None:
@@ -80,7 +86,7 @@ class SimulatorNode(StackNode[SimulatorOptions]):
         self._command = command
         if self._answered and self._world.steps:
             return
-        if command.header.stamp == convert.to_stamp(self._world.steps * DT):
+        if command.header.stamp == convert.to_stamp(self._world.time):
             self._answered = True
             self._first_answer = min(self._first_answer, perf_counter())
             if self._world.steps and not self._world.run.ended:
@@ -91,6 +97,13 @@ class SimulatorNode(StackNode[SimulatorOptions]):
 
     def _on_status(self, status: ControllerStatus) -> None:
         self._status = status
+
+    def _on_safety(self, message: Safety) -> None:
+        if not self._world.run.ended:
+            said = {name: getattr(message, name) for name in ANSWERS}
+            said |= {"obstacle": None if message.obstacle < 0 else message.obstacle}
+            step = round(convert.seconds(message.header.stamp) / self._robot.period)
+            self._said[step] = said | {"_guarded": message.guarded}
 
     def _on_alpha(self, _: Alpha) -> None:
         self._adapter_heard = True
@@ -128,7 +141,7 @@ class SimulatorNode(StackNode[SimulatorOptions]):
         self._before, self._answered, self._late = world.x, False, False
         world.advance(Applied(u, tuple(self._command.gains), status), self._status.solve_time)
         self.report("collision", "the robot is in collision" if world.gap < 0 else None, ERROR)
-        self.values.update(time=f"{world.steps * DT:.2f}", clearance=f"{world.gap:.3f}")
+        self.values.update(time=f"{world.time:.2f}", clearance=f"{world.gap:.3f}")
         self._markers.extend_trail(world.x)
         if recording:
             world.run.judge()
@@ -146,6 +159,7 @@ class SimulatorNode(StackNode[SimulatorOptions]):
             )
         if self.options.result_file:
             result = {**vars(run), "scene": None, "robot": None, "latency_us": self._latencies}
+            result["said"] = [self._said.get(step, {}) for step in range(len(run.commands))]
             write_atomically(Path(self.options.result_file), json.dumps(result, default=list))
         else:
             text = f"{run.outcome} at {run.time:.2f} s, least clearance {run.clearance:.3f} m"
@@ -153,7 +167,7 @@ class SimulatorNode(StackNode[SimulatorOptions]):
 
     def _publish(self, first: bool = False) -> None:
         """Publish the present step, for the first time or again for a node that missed it."""
-        header, out = self.header(self._world.steps * DT), self._out
+        header, out = self.header(self._world.time), self._out
         out["/clock"].publish(Clock(clock=header.stamp))
         out["obstacles"].publish(convert.obstacles_message(header, self._world.obstacles))
         state = convert.state_message(header, self._world.x)
@@ -161,7 +175,9 @@ class SimulatorNode(StackNode[SimulatorOptions]):
             self._sent_at = perf_counter()
         out["state"].publish(state)
         if out["odom"].get_subscription_count():
-            out["odom"].publish(odometry(header, self._robot, self._world.x, self._before, DT))
+            out["odom"].publish(
+                odometry(header, self._robot, self._world.x, self._before, self._robot.period)
+            )
         if self._world.steps % 2 == 0 and out["markers"].get_subscription_count():
             gains = "/".join(f"{gain:.2f}" for gain in self._command.gains) if self._command else ""
             text = f"{gains}\n{self._command.status}" if self._command else "waiting"

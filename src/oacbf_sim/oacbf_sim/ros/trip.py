@@ -12,8 +12,7 @@ import numpy as np
 from oacbf_adapter.methods import make_adapter
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import OacbfError
-from oacbf_controller.robots.base import DT
-from oacbf_controller.solver.controller import Command
+from oacbf_controller.solver.command import Command
 from oacbf_sim.ros.stack import simulation
 from oacbf_sim.ros.supervisor import running
 from oacbf_sim.runlog import Run
@@ -35,7 +34,7 @@ class Trip(NamedTuple):
         return self.run.summary() | {
             "latency_us": median,
             "latency_p99_us": tail,
-            "late_commands": int((self.latency_us > DT * 1e6).sum()),
+            "late_commands": int((self.latency_us > self.run.robot.period * 1e6).sum()),
             "memory_mb": self.memory_mb,
         }
 
@@ -68,6 +67,8 @@ def drive(
             result = json.loads(file.read_text())
             latency = np.array(result.pop("latency_us"))
             result["commands"] = [Command(*each) for each in result["commands"]]
+            for command, said in zip(result["commands"], result.pop("said"), strict=True):
+                vars(command).update(said)
             run = Run(**result | {"scene": scene, "robot": controller.robot})
             trip = Trip(run, latency, nodes.peak_memory())
             if before_ending:

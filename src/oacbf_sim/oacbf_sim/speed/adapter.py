@@ -12,7 +12,6 @@ from oacbf_adapter.loop import Loop
 from oacbf_adapter.methods import make_controller
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.robots.base import DT
 from oacbf_controller.solver.controller import Controller
 from oacbf_controller.solver.task import Task
 from oacbf_sim.runlog import Run
@@ -26,7 +25,7 @@ _SCENES_FOR_A_TAIL = 8  # times the usual count: a 99th percentile needs many up
 
 def measure(settings: Settings, scenes: int) -> Iterator[Figure]:
     """The default method, beside the gates alone. Their ratio is to the control period."""
-    period = Figure("control period", "us", DT * 1e6)
+    period = Figure("control period", "us", robot_for(settings).period * 1e6)
     for method, name in (("oacbf", "Adapter update"), ("oacbf-net", "Its network and gates")):
         chosen = settings.updated(method=method)
         layouts = scenes_for(robot_for(chosen), settings.system, scenes * _SCENES_FOR_A_TAIL)

@@ -8,7 +8,6 @@ import numpy as np
 
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.robots.base import DT
 from oacbf_controller.solver.controller import Controller
 from oacbf_controller.solver.schedule import Schedule
 from oacbf_controller.solver.task import Task
@@ -19,7 +18,9 @@ _REPEATS = 5
 _LONGEST = 30.0  # s of a trip; IPOPT would spend minutes on one that stalls
 
 
-class _Problem(NamedTuple):
+class StepProblem(NamedTuple):
+    """Everything that one step depends on."""
+
     x: np.ndarray
     obstacles: Obstacles
     task: Task
@@ -37,17 +38,17 @@ def measure(settings: Settings, scenes: int) -> Iterator[Figure]:
     trips = []
     for scene in map(thinned, scenes_for(robot, settings.system, scenes)):
         task = Task.waypoints(scene.waypoints, robot.goal_tolerance)
-        start = _Problem(scene.start_state(robot), scene.obstacles, task, ipopt.memory)
+        start = StepProblem(scene.start_state(robot), scene.obstacles, task, ipopt.memory)
         problems, seconds, arrived = _drive_with_ipopt(ipopt, start, schedule)
         reference += seconds
         for _ in range(_REPEATS):
-            calls += [_time_call(ours, problem) for problem in problems[1:]]
+            calls += [time_call(ours, problem) for problem in problems[1:]]
             began = perf_counter()
-            run = ours.rollout(*start[:3], round(_LONGEST / DT), schedule, start.memory)
+            run = ours.rollout(*start[:3], round(_LONGEST / robot.period), schedule, start.memory)
             whole, control = perf_counter() - began, run.log["microseconds"] / 1e6
             steps += list(control + (whole - control.sum()) / len(control))  # the plant's share too
         if arrived and run.outcome == "reached":
-            trips.append((len(problems) * DT, len(run.log) * DT))
+            trips.append((len(problems) * robot.period, len(run.log) * robot.period))
 
     yield (baseline := Figure.of("IPOPT solve", reference))
     yield Figure.of("Controller call from Python", calls).against(baseline)
@@ -59,23 +60,24 @@ def measure(settings: Settings, scenes: int) -> Iterator[Figure]:
 
 
 def _drive_with_ipopt(
-    controller: Controller, problem: _Problem, schedule: Schedule
-) -> tuple[list[_Problem], list[float], bool]:
+    controller: Controller, problem: StepProblem, schedule: Schedule
+) -> tuple[list[StepProblem], list[float], bool]:
     """Each step's problem and the time inside IPOPT alone, and whether the robot arrived."""
     engine: Any = controller.engine
-    problems: list[_Problem] = []
+    problems: list[StepProblem] = []
     seconds, outcome = [], "timeout"
-    while outcome == "timeout" and len(problems) < _LONGEST / DT:
+    while outcome == "timeout" and len(problems) < _LONGEST / controller.robot.period:
         before = engine.optimise.seconds
         run = controller.rollout(*problem[:3], 1, schedule, problem.memory)
         problems.append(problem)
         seconds.append(engine.optimise.seconds - before)
-        problem = _Problem(run.x, run.obstacles, problem.task, run.memory)
+        problem = StepProblem(run.x, run.obstacles, problem.task, run.memory)
         outcome = run.outcome
     return problems, seconds, outcome == "reached"
 
 
-def _time_call(controller: Controller, problem: _Problem) -> float:
+def time_call(controller: Controller, problem: StepProblem) -> float:
+    """The seconds that the controller takes over it, called from Python."""
     x, obstacles, task, controller.memory[...] = problem
     began = perf_counter()
     controller.step(x, obstacles, task)

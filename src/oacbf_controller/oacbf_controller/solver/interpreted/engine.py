@@ -7,17 +7,19 @@ from functools import partial
 import numpy as np
 
 from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.robots.base import DT
 from oacbf_controller.solver.engine import Engine, Rollout
 from oacbf_controller.solver.interpreted import guidance, sqp
 from oacbf_controller.solver.interpreted.calls import Calls
+from oacbf_controller.solver.interpreted.guard import guard, safe_among_movers
 from oacbf_controller.solver.interpreted.ipopt import Ipopt
 from oacbf_controller.solver.interpreted.plan import Instance, Plan
 from oacbf_controller.solver.interpreted.surroundings import Surroundings
-from oacbf_controller.solver.layout import STATUSES, flat
+from oacbf_controller.solver.layout import CAUSES, STATUSES, flat
 from oacbf_controller.solver.problem import CONSTANTS, Problem
 from oacbf_controller.solver.schedule import Schedule
 from oacbf_controller.solver.task import KINDS, Task
+
+_BINDING = 5e-3  # a row that is below this holds the plan back
 
 
 class InterpretedEngine(Engine):
@@ -50,20 +52,62 @@ class InterpretedEngine(Engine):
         guidance.make_progress(self.problem.robot, task, memory, x)
         offered = Schedule.from_array(offer) if offer is not None and offer[0] > 0 else None
         status, plan, schedule = self._solve(around, task, offered, memory)
-        solved = status in ("ok", "margin")
-        checked = around.parameters["stop_check"] or not task.has_goal or not solved
-        usable = plan is not None and np.isfinite(plan.violation)
-        if plan and usable and not (checked and not around.can_stop_after(plan.controls[0])):
+        solved, p = status in ("ok", "margin"), around.parameters
+        if plan and np.isfinite(plan.violation):
             control = plan.controls[0]
+            _say(memory, *_explain(plan, status, len(obstacles), len(self.problem.constraints)))
         else:
-            control, status = around.evade(), "braking" if solved else status
-        if status == "ok" and (around.gap < 0 or around.parameters["deficits"].any()):
-            status = "unsafe" if around.gap < 0 else "infeasible"
+            control = around.evasions(around.x)[0]
+            _say(memory, "no_gain" if status == "unsafe" else "infeasible", -1)
+        if p["guard"] or p["stop_check"] or not task.has_goal or not solved:
+            reserve = max(float(p["reserve"]), 0 if task.has_goal else CONSTANTS["COMMAND_RESERVE"])
+            control = guard(
+                around, memory, reserve, plan.controls if plan and solved else control[None]
+            )
+            if plan and solved and memory["answer"]["guarded"]:
+                changed = self._instance.evaluate(np.vstack([control, plan.controls[1:]]))
+                status = status if changed.holds[0] else "braking"
+
         if plan and solved:
             memory["plan"] = [control, *plan.controls[1:]]
         memory["planned"], memory["previous"] = solved, control
+        used = memory["stage_used"] + self.problem.robot.period / self.problem.robot._stage
+        memory["stage_used"] = used * (used < 0.999)
         flat(memory["schedule"])[:] = schedule._replace(hold=max(schedule.hold - 1, 0)).as_array()
-        self.input[:] = control[: len(self.input)]
+        return self._conclude(around, memory, status, control)
+
+    def guard(self, x: np.ndarray, obstacles: Obstacles, status: int) -> int:
+        around, memory, name = self._around(x, obstacles), self.memory, STATUSES[status]
+        control = around.evasions(around.x)[0]
+        _say(memory, "infeasible" if name == "infeasible" else "none", -1)
+        if name != "braking":
+            control[: len(self.input)] = self.input
+        if name == "braking" or around.parameters["guard"]:
+            control = guard(around, memory, float(around.parameters["reserve"]), control[None])
+        changed = name == "ok" and memory["answer"]["guarded"]
+        return self._conclude(around, memory, "braking" if changed else name, control)
+
+    def _conclude(
+        self, around: Surroundings, memory: np.ndarray, status: str, control: np.ndarray
+    ) -> int:
+        self.input[:], answer, p = control[: len(self.input)], memory["answer"], around.parameters
+        own = np.flatnonzero(p["deficits"][: len(self.problem.robot.constraints)]) + len(around.x)
+        if around.gap < 0:
+            status, answer["cause"], answer["index"] = (
+                "unsafe",
+                CAUSES.index("overlap"),
+                around.here.nearest,
+            )
+        elif status == "ok" and (broken := [*around.broken_limits, *own]):
+            status, answer["cause"], answer["index"] = (
+                "infeasible",
+                CAUSES.index("outside"),
+                broken[0],
+            )
+        if not p["guard"]:
+            answer["safe_for"] = 0
+        elif around.fastest:
+            answer["safe_for"] = min(answer["safe_for"], safe_among_movers(around, control))
         return STATUSES.index(status)
 
     def _solve(
@@ -104,7 +148,7 @@ class InterpretedEngine(Engine):
         origin = np.append(p["origin"], np.zeros(len(around.x) - 2))
         regained = CONSTANTS["RECOVERY"] * np.outer(range(1, problem.horizon + 1), p["state_span"])
         fading = np.where(np.arange(problem.controls) < len(self.input), problem.fading[:, None], 1)
-        instance = Instance(
+        self._instance = instance = Instance(
             *(around, around.obstacles, np.array(schedule.gains), clearance),
             *(problem.state_weights[kind], problem.rate_weights[kind]),
             *(p["control_weights"][kind] * fading, reference, desired),
@@ -113,7 +157,10 @@ class InterpretedEngine(Engine):
             highest=np.maximum(p["state_max"] - origin, around.x - regained),
         )
         warm, refinements = memory["planned"] and problem.predictive, CONSTANTS["REFINEMENTS"]
-        guess = np.vstack([memory["plan"][1:], memory["plan"][-1:]]) if warm else desired
+        later = np.minimum(
+            np.arange(problem.horizon) + (not memory["stage_used"]), problem.horizon - 1
+        )
+        guess = memory["plan"][later] if warm else desired
         plan = self.optimise(
             instance, guess, refinements if warm and not problem.multipliers else 99
         )
@@ -127,9 +174,6 @@ class InterpretedEngine(Engine):
             retry = self.optimise(instance, guess, refinements)
             plan = retry if retry.better(plan) else plan
         return plan
-
-    def brake(self, x: np.ndarray, obstacles: Obstacles) -> None:
-        self.input[:] = self._around(x, obstacles).evade()[: len(self.input)]
 
     def rollout(
         self,
@@ -146,10 +190,15 @@ class InterpretedEngine(Engine):
             start = time.perf_counter()
             status = self.step(x, obstacles, task, None if taken else offer, memory)
             elapsed, gains = time.perf_counter() - start, memory["schedule"]["first"]["gains"]
+            cause = memory["answer"]["cause"]
             log[taken], taken = (status, 1e6 * elapsed, x, self.input, gains), taken + 1
             x, gap = self.advance(x, self.input, obstacles)
-            obstacles, clearance = obstacles.after(DT), min(clearance, gap)
-            if clearance < 0 or status or not np.isfinite(x).all():
+            obstacles, clearance = obstacles.after(self.problem.robot.period), min(clearance, gap)
+            if (
+                clearance < 0
+                or (status and CAUSES[int(cause)] != "outside")
+                or not np.isfinite(x).all()
+            ):
                 outcome = "collision" if clearance < 0 else "infeasible"
             elif guidance.make_progress(self.problem.robot, task, memory, x):
                 outcome = "reached"
@@ -158,11 +207,11 @@ class InterpretedEngine(Engine):
     def advance(
         self, x: np.ndarray, u: np.ndarray, obstacles: Obstacles
     ) -> tuple[np.ndarray, float]:
-        around, times = self._around(x, obstacles), np.linspace(0, DT, CONSTANTS["FINE_STEPS"] + 1)
-        gap = min(map(around.gap_at, self._calls("plant", around.x, u, times)[0], times))
-        for _ in range(steps := self.problem.robot.substeps):
-            x = self._calls.one("plant", x, u, DT / steps)
-        return x, gap
+        around, period = self._around(x, obstacles), self.problem.robot.period
+        times = np.linspace(0, period, CONSTANTS["FINE_STEPS"] + 1)
+        places = zip(self._calls("plant", around.x, u, times)[0], times, strict=True)
+        gap = min(around.held(*place).gap for place in places)
+        return around.integrate(x, u, period, self.problem.plant_steps), gap
 
     def in_inner_set(self, x: np.ndarray, obstacles: Obstacles, gains: np.ndarray) -> np.ndarray:
         return np.array(list(map(self._around(x, obstacles).in_inner_set, gains)), dtype=bool)
@@ -170,5 +219,23 @@ class InterpretedEngine(Engine):
     def best_barriers(
         self, states: np.ndarray, obstacles: Obstacles, gains: np.ndarray
     ) -> np.ndarray:
-        instants = (self._around(x, obstacles.after(k * DT)) for k, x in enumerate(states))
+        instants = (
+            self._around(x, obstacles.after(k * self.problem.robot.period))
+            for k, x in enumerate(states)
+        )
         return np.array([at.values("best_barrier", gains, at.full_clearance) for at in instants])
+
+
+def _say(memory: np.ndarray, cause: str, index: int) -> None:
+    memory["answer"] = (0.0, CAUSES.index(cause), index, 0.0)
+
+
+def _explain(plan: Plan, status: str, obstacles: int, constraints: int) -> tuple[str, int]:
+    """The barrier that is lowest over the plan, if it binds."""
+    lowest = np.append(plan.rows[:, : obstacles + constraints].min(axis=0), _BINDING)
+    index = int(lowest.argmin())
+    if status == "infeasible":
+        return status, index if index < obstacles else -1
+    if index < obstacles + constraints:
+        return ("barrier", index) if index < obstacles else ("constraint", index - obstacles)
+    return "none", -1

@@ -76,7 +76,7 @@ def _slide_off(around: Surroundings, aim: np.ndarray) -> np.ndarray:
         CONSTANTS["TOUCHING"] * around.parameters["radius"],
         max(math.hypot(*aim), 1e-9),
     )
-    centers, gaps = around.obstacles.centers, around.obstacles.gaps((0, 0)) - around.full_clearance
+    centers, gaps = around.obstacles.centers, around.here.gaps - around.parameters["margin"]
     left, turned = centers @ [-aim[1], aim[0]] > 0, aim.copy()
     for side in (left, ~left):
         if gaps[side].min(initial=touch) < touch:

@@ -5,7 +5,6 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from oacbf_controller.robots.base import DT
 from oacbf_controller.solver.interpreted import sqp
 from oacbf_controller.solver.interpreted.plan import Instance, Plan
 from oacbf_controller.solver.problem import CONSTANTS, Problem
@@ -60,7 +59,7 @@ class Ipopt:
             self._solvers[count] = self._build(count)
         solver, stages = self._solvers[count], np.ones((problem.horizon, 1))
         inset = instance.limit_backoff / CONSTANTS["LIMIT_SCALE"]
-        n, rows = len(around.x), count + len(problem.robot.constraints)
+        n, rows = len(around.x), count + len(problem.constraints)
         numbers = around.x, around.calls.parameters, instance.obstacles.rows, *instance[2:10]
         result = solver(
             x0=np.hstack([guess.controls, guess.states[1:]]).ravel(),
@@ -101,7 +100,9 @@ class Ipopt:
             features, predicted = functions["row_features"](x, control, gains, clearance, p)
             rows.append(later - predicted)
             for j in range(count):
-                disc = ca.vertcat(discs[:2, j] + k * DT * discs[3:, j], discs[2:, j])
+                disc = ca.vertcat(
+                    discs[:2, j] + k * problem.robot._stage * discs[3:, j], discs[2:, j]
+                )
                 rows.append(functions["row_value"](features, disc))
             rows += ca.vertsplit(functions["constraint_rows"](x, control, gains, p))[:-1]
             cost += ca.dot(on_state, (later - reference) ** 2)

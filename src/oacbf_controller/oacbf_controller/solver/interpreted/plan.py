@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.robots.base import DT
 from oacbf_controller.solver.interpreted.surroundings import Surroundings
 from oacbf_controller.solver.problem import CONSTANTS
 
@@ -22,7 +21,13 @@ class Plan(NamedTuple):
     rows: np.ndarray
     cost: float
     violation: float
-    feasible: bool
+    holds: np.ndarray
+    """Whether all of a stage's rows do, (N,)."""
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every row holds."""
+        return bool(self.holds.all())
 
     def better(self, other: "Plan") -> bool:
         """Feasible first, then cheaper or less violating."""
@@ -60,7 +65,9 @@ class Instance(NamedTuple):
 
     def discs(self, stages: np.ndarray, indices: np.ndarray) -> np.ndarray:
         """The rows of these obstacles where they will be at these stages."""
-        return self.obstacles[indices].after(DT * stages[:, None]).rows
+        return (
+            self.obstacles[indices].after(self.around.problem.robot._stage * stages[:, None]).rows
+        )
 
     def evaluate(self, controls: np.ndarray) -> Plan:
         """Runs the model over the controls, and checks every constraint."""
@@ -94,5 +101,5 @@ class Instance(NamedTuple):
         ) / 2
         violation = float(np.linalg.norm(np.maximum(wanted / 2 - rows, 0)))
         if not np.isfinite(cost + violation):
-            return Plan(controls, states, rows, np.inf, np.inf, False)
-        return Plan(controls, states, rows - wanted, cost, violation, bool((rows >= 0).all()))
+            return Plan(controls, states, rows, np.inf, np.inf, np.zeros(horizon, bool))
+        return Plan(controls, states, rows - wanted, cost, violation, np.min(rows, axis=1) >= 0)

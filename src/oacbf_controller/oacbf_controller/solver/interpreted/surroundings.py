@@ -1,11 +1,14 @@
-"""The obstacles as the robot sees them. native/surroundings.c and evasion.c do the same."""
+"""The obstacles as the robot sees them. native/surroundings.c does the same."""
+
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.robots.base import DT
+from oacbf_controller.solver.guard import SWEEP
 from oacbf_controller.solver.interpreted.calls import Calls
-from oacbf_controller.solver.layout import flat
+from oacbf_controller.solver.layout import VIEWS, flat
 from oacbf_controller.solver.problem import CONSTANTS, Problem
 
 
@@ -22,21 +25,48 @@ class Surroundings:
     ) -> None:
         self.problem, self.calls, self.parameters = problem, calls, parameters
         parameters["origin"], calls.parameters = x[:2], flat(parameters)
-        self.x = np.append([0.0, 0.0], x[2:])
+        self.x, self.world_x = np.append([0.0, 0.0], x[2:]), x
         parameters["deficits"] = calls.one("constraint_deficits", self.x)
         self.obstacles = Obstacles.of(discs.centers - x[:2], discs.radii, discs.velocities)
-        self.gap = self.gap_at(self.x, 0.0)
+        self.fastest = float(abs(discs.velocities).sum(axis=1).max(initial=0))
+        self.here = self.held(self.x)
+        self.gap = self.here.gap
         radius, margin = float(parameters["radius"]), float(parameters["margin"])
         self.full_clearance = radius + margin
         self.present_clearance = radius + min(margin, self.gap - 1e-3)
-        self._stopping_gap = min(margin / 2, self.gap) - 1e-9
+        excess = np.maximum(parameters["state_min"] - x, x - parameters["state_max"])
+        self.broken_limits = np.flatnonzero(excess > CONSTANTS["LIMIT_TOLERANCE"])
 
-    def gap_at(self, x: np.ndarray, seconds: float) -> float:
-        """The least gap between the robot at `x` and any obstacle or the ground, m."""
-        gaps = self.obstacles.after(seconds).gaps(x) - self.parameters["radius"]
-        ground = self.problem.robot.ground
-        height = np.inf if ground is None else x[1] + self.parameters["origin"][1] - ground
-        return float(gaps.min(initial=height))
+    def move(
+        self,
+        before: Any,
+        after: Any,
+        u: Any,
+        start: float,
+        seconds: float,
+        view: str,
+        ring: float = 0.0,
+    ) -> Any:
+        """A step between local states: the fields of SWEEP, `gaps` (M,), `gap` and `nearest`."""
+        span, u = (start, seconds, VIEWS.index(view), ring), u[: len(self.problem.robot.inputs)]
+        features, said = self.calls("swept_features", before, after, u, span)
+        move = SimpleNamespace(**dict(zip(SWEEP, said[0].tolist(), strict=True)))
+        move.gaps = self.calls("swept_value", features, self.obstacles.rows)[0][:, 0]
+        move.gap = float(move.gaps.min(initial=move.bounds))
+        move.nearest = int(move.gaps.argmin()) if move.gap < move.bounds else -1
+        return move
+
+    def held(
+        self, x: np.ndarray, seconds: float = 0.0, view: str = "everything", ring: float = 0.0
+    ) -> Any:
+        """The same for the robot held at x, or circling it at `ring` metres, `seconds` from now."""
+        return self.move(x, x, self.parameters["rest"], seconds, 0.0, view, ring)
+
+    def integrate(self, x: np.ndarray, u: np.ndarray, seconds: float, steps: int) -> np.ndarray:
+        """The true plant's state after that long of the input, in that many Runge-Kutta steps."""
+        for _ in range(steps):
+            x = self.calls.one("plant", x, u[: len(self.problem.robot.inputs)], seconds / steps)
+        return x
 
     def values(self, name: str, gains: np.ndarray, clearance: float) -> np.ndarray:
         """`inner` or `best_barrier` for each obstacle, (M,)."""
@@ -52,27 +82,3 @@ class Surroundings:
     def evasions(self, x: np.ndarray) -> np.ndarray:
         """Each evasion's control at this state."""
         return self.calls.one("evasions", x).reshape(-1, self.problem.controls)
-
-    def can_stop_after(self, control: np.ndarray) -> bool:
-        """Whether an evasion stays clear, with room to spare, after a period of this control."""
-        later = self.calls.one("predict", self.x, control)
-        return self._best_evasion(later, DT, CONSTANTS["RESERVE"])[0] >= self._stopping_gap
-
-    def evade(self) -> np.ndarray:
-        """The control of the first evasion that stays clear, or else of the clearest."""
-        return np.asarray(self.evasions(self.x)[self._best_evasion(self.x, 0.0, 0.0)[1]])
-
-    def _best_evasion(self, start: np.ndarray, seconds: float, reserve: float) -> tuple[float, int]:
-        clearest, best = -np.inf, 0
-        for evasion in range(len(self.evasions(start))):
-            x, gap = start, self.gap_at(start, seconds)
-            for k in range(1, self.problem.stop_steps + 1):
-                before, x = x, self.calls.one("predict", x, self.evasions(x)[evasion])
-                gap = min(gap, *(self.gap_at(s * x, seconds + k * DT) for s in (1, 1 + reserve)))
-                if np.abs(x - before).sum() <= 1e-9 or gap <= clearest:
-                    break
-            if gap > clearest:
-                clearest, best = gap, evasion
-            if clearest >= self._stopping_gap:
-                break
-        return clearest, best

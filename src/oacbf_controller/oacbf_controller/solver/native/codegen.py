@@ -6,8 +6,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from oacbf_controller.robots.base import DT
-from oacbf_controller.solver.layout import CALL, OUTCOMES, STATUSES, Layout
+from oacbf_controller.solver.guard import FAR, SWEEP
+from oacbf_controller.solver.layout import CALL, CAUSES, OUTCOMES, STATUSES, VIEWS, Layout
 from oacbf_controller.solver.problem import CONSTANTS, Problem
 from oacbf_controller.solver.task import KINDS
 
@@ -48,6 +48,7 @@ def _records(layout: Layout) -> list[str]:
         name: [f"{names.get(r[f], 'double')} {f}{_dimensions(r[f].shape)};" for f in r.names]
         for r, name in names.items()
     }
+    bodies["Sweep"] = [f"double {name};" for name in SWEEP]
     bodies["Call"] = [f"{kind}{name};" for name, kind in CALL.items()]
     return [f"typedef struct {{ {' '.join(body)} }} {name};" for name, body in bodies.items()]
 
@@ -70,18 +71,26 @@ def _wrapper(function: ca.Function) -> str:
 
 def _constants(problem: Problem) -> dict[str, Any]:
     robot, functions = problem.robot, problem.functions
-    near = problem.horizon * (_ROWS_A_STAGE + len(problem.limited) + len(robot.constraints))
-    enumerations = {"TASK": KINDS, "STATUS": STATUSES, "OUTCOME": OUTCOMES}
+    near = problem.horizon * (_ROWS_A_STAGE + len(problem.limited) + len(problem.constraints))
+    enumerations = {
+        "TASK": KINDS,
+        "STATUS": STATUSES,
+        "OUTCOME": OUTCOMES,
+        "CAUSE": CAUSES,
+        "VIEW": VIEWS,
+    }
     return {
         **CONSTANTS,
         **{f"{k}_{n.upper()}": i for k, names in enumerations.items() for i, n in enumerate(names)},
         **{n.upper(): f.numel_out(0) for n, f in functions.items() if n.endswith("_features")},
-        "STEP": DT,
+        "PERIOD": float(robot.period),
+        "STAGE": float(robot._stage),
         "STATES": len(robot.states),
         "INPUTS": len(robot.inputs),
         "CONTROLS": problem.controls,
         "GAINS": robot.tuning.gain_count,
-        "CONSTRAINTS": len(robot.constraints),
+        "CONSTRAINTS": len(problem.constraints),
+        "OWN_CONSTRAINTS": len(robot.constraints),
         "HORIZON": problem.horizon,
         "VARIABLES": problem.horizon * problem.controls,
         "ROWS_A_STAGE": _ROWS_A_STAGE,
@@ -89,11 +98,16 @@ def _constants(problem: Problem) -> dict[str, Any]:
         "MAX_ROWS": near + 2 * problem.horizon + 12,
         "PREDICTIVE": problem.predictive,
         "DIMENSIONS": robot.dimensions,
-        "SUBSTEPS": robot.substeps,
+        "PLANT_STEPS": problem.plant_steps,
+        "BACKUP_STEPS": problem.backup_steps,
         "LIMITED": len(problem.limited),
         "EVASIONS": functions["evasions"].size2_out(0),
-        "STOP_STEPS": problem.stop_steps,
-        "GROUND": -np.inf if robot.ground is None else float(robot.ground),
+        "BACKUPS": functions["backups"].size2_out(0),
+        "HAS_BACKUPS": problem.has_backups,
+        "CAN_STOP": problem.can_stop,
+        "HAS_FOOTPRINT": bool(robot.footprint),
+        "STOP_TIME": float(robot.tuning.stop_time),
+        "FAR": FAR,
         "REACH": float(robot.tuning.reach),
         "LOOK_AHEAD": float(robot.tuning.look_ahead),
     }

@@ -105,7 +105,7 @@ double linearise_row(const Condensed *condensed, const Instance *instance, const
     int at = 0;
     if (row.kind == OF_OBSTACLE) {
         row_gradient(plan->states[k], plan->controls[k], instance->gains, &instance->clearance,
-                     DISC(&around->discs, row.index, k * STEP), around->parameters, values,
+                     DISC(&around->discs, row.index, k * STAGE), around->parameters, values,
                      gradients[0]);
     } else {
         constraint_gradients(plan->states[k], plan->controls[k], instance->gains,

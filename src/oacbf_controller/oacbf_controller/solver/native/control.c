@@ -1,6 +1,6 @@
 #include "control.h"
 
-#include "evasion.h"
+#include "guard.h"
 #include "guidance.h"
 
 static int has_gains(const Schedule *schedule) {
@@ -36,9 +36,10 @@ static int solve_warm(const Call *call, const Phase *phase, double clearance, Pl
          CONTROLS);
     guide(instance, call, phase);
     const int warm = PREDICTIVE && memory->planned != 0;
+    const int shift = memory->stage_used == 0;
     for (int k = 0; k < HORIZON; k++) {
-        copy(plan->controls[k], warm ? memory->plan[k + (k < HORIZON - 1)] : instance->desired[k],
-             CONTROLS);
+        copy(plan->controls[k],
+             warm ? memory->plan[k + (shift && k < HORIZON - 1)] : instance->desired[k], CONTROLS);
     }
     optimise(&call->work->sqp, instance, plan,
              warm && CONTROLS == INPUTS ? REFINEMENTS : ITERATIONS);
@@ -123,8 +124,65 @@ static int solve(const Call *call, const Schedule *offer, Plan *plan) {
     return STATUS_INFEASIBLE;
 }
 
+static void first_evasion(const Surroundings *around, double *control) {
+    double controls[EVASIONS][CONTROLS];
+    evasions(around->x, around->parameters, (double *)controls);
+    copy(control, controls[0], CONTROLS);
+}
+
+/* Names the barrier that the plan breaks most, or else the one that binds it. */
+static Answer explain(const Plan *plan, int status) {
+    Row row = plan->binding;
+    double lowest = 0;
+    for (int r = 0; r < plan->near_count && status == STATUS_INFEASIBLE; r++) {
+        if (plan->near[r].kind == OF_OBSTACLE && plan->near[r].value < lowest) {
+            row = plan->near[r];
+            lowest = row.value;
+        }
+    }
+    const int of_obstacle = row.active && row.kind == OF_OBSTACLE;
+    if (status == STATUS_INFEASIBLE) {
+        return (Answer){.cause = CAUSE_INFEASIBLE, .index = of_obstacle ? row.index : -1};
+    }
+    if (!row.active) {
+        return (Answer){.cause = CAUSE_NONE, .index = -1};
+    }
+    return (Answer){.cause = of_obstacle ? CAUSE_BARRIER : CAUSE_CONSTRAINT, .index = row.index};
+}
+
+/* Whether the first stage's rows hold, after its control has been changed. */
+static int first_stage_holds(Instance *instance, Plan *plan) {
+    evaluate_plan(instance, plan);
+    for (int r = 0; r < plan->near_count && plan->near[r].stage == 0; r++) {
+        if (!(plan->near[r].value + backoff(instance, plan->near[r]) >= 0)) {
+            return 0;
+        }
+    }
+    return 1;
+}
+
+/* A state that is inside an obstacle, or breaks a limit or a constraint, is never ok. */
+static int judge_state(const Surroundings *around, int status, Answer *answer) {
+    if (around->gap < 0) {
+        answer->cause = CAUSE_OVERLAP;
+        answer->index = disc_at(around, gap_at(around, around->x, 0, VIEW_EVERYTHING));
+        return STATUS_UNSAFE;
+    }
+    int broken = broken_limit(around);
+    for (int i = 0; i < OWN_CONSTRAINTS && broken < 0; i++) {
+        broken = around->parameters->deficits[i] > 0 ? STATES + i : -1;
+    }
+    if (broken < 0 || status != STATUS_OK) {
+        return status;
+    }
+    answer->cause = CAUSE_OUTSIDE;
+    answer->index = broken;
+    return STATUS_INFEASIBLE;
+}
+
 int control_step(const Call *call, const double *x, const Schedule *offer, double *input) {
     Memory *memory = call->memory;
+    const Parameters *parameters = &memory->parameters;
     Surroundings *around = &call->work->around;
     Instance *instance = &call->work->instance;
     localise(around, call, x);
@@ -136,27 +194,60 @@ int control_step(const Call *call, const double *x, const Schedule *offer, doubl
     Plan plan;
     int status = solve(call, offer && has_gains(offer) ? offer : NULL, &plan);
     const int solved = status == STATUS_OK || status == STATUS_MARGIN;
-    const int usable = status != STATUS_UNSAFE && plan.violation < INFINITY;
-    const int checked = memory->parameters.stop_check != 0 || !has_goal(call) || !solved;
-    if (!usable || (checked && !can_stop_after(around, plan.controls[0]))) {
-        evade(around, plan.controls[0]);
-        status = solved ? STATUS_BRAKING : status;
+    if (status != STATUS_UNSAFE && plan.violation < INFINITY) {
+        memory->answer = explain(&plan, status);
+    } else {
+        first_evasion(around, plan.controls[0]);
+        const int cause = status == STATUS_UNSAFE ? CAUSE_NO_GAIN : CAUSE_INFEASIBLE;
+        memory->answer = (Answer){.cause = cause, .index = -1};
     }
-    if (status == STATUS_OK && around->gap < 0) {
-        status = STATUS_UNSAFE;
-    }
-    for (int i = 0; i < CONSTRAINTS; i++) {
-        if (status == STATUS_OK && memory->parameters.deficits[i] > 0) {
-            status = STATUS_INFEASIBLE;
+    if (parameters->guard != 0 || parameters->stop_check != 0 || !has_goal(call) || !solved) {
+        const double reserve = maximum(parameters->reserve, has_goal(call) ? 0 : COMMAND_RESERVE);
+        guard(around, memory, reserve, plan.controls, solved ? HORIZON : 1);
+        if (solved && memory->answer.guarded != 0 && !first_stage_holds(instance, &plan)) {
+            status = STATUS_BRAKING;
         }
     }
+    status = judge_state(around, status, &memory->answer);
 
     memory->planned = solved;
     if (solved) {
         memcpy(memory->plan, plan.controls, sizeof memory->plan);
     }
     copy(memory->previous, plan.controls[0], CONTROLS);
+    memory->stage_used += PERIOD / STAGE;
+    memory->stage_used *= memory->stage_used < 0.999;
     memory->schedule.hold = maximum(memory->schedule.hold - 1, 0);
     copy(input, plan.controls[0], INPUTS);
     return status;
+}
+
+int guard_input(const Call *call, const double *x, int status, double *input) {
+    Memory *memory = call->memory;
+    Surroundings *around = &call->work->around;
+    const int brake = status == STATUS_BRAKING;
+    double control[CONTROLS];
+    localise(around, call, x);
+    first_evasion(around, control);
+    memory->answer =
+        (Answer){.cause = status == STATUS_INFEASIBLE ? CAUSE_INFEASIBLE : CAUSE_NONE, .index = -1};
+    if (!brake) {
+        copy(control, input, INPUTS);
+    }
+    if (brake || memory->parameters.guard != 0) {
+        guard(around, memory, memory->parameters.reserve, &control, 1);
+    }
+    copy(input, control, INPUTS);
+    const int changed = status == STATUS_OK && memory->answer.guarded != 0;
+    return judge_state(around, changed ? STATUS_BRAKING : status, &memory->answer);
+}
+
+void finish_answer(const Call *call, const double *input) {
+    const Surroundings *around = &call->work->around;
+    Answer *answer = &call->memory->answer;
+    if (around->parameters->guard == 0) {
+        answer->safe_for = 0;
+    } else if (around->fastest > 0) {
+        answer->safe_for = minimum(answer->safe_for, safe_among_movers(around, input));
+    }
 }

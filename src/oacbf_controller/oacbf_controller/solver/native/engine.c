@@ -3,7 +3,6 @@
 #include <time.h>
 
 #include "control.h"
-#include "evasion.h"
 #include "guidance.h"
 #include "plant.h"
 
@@ -32,13 +31,15 @@ int oacbf_work_size(void) {
 }
 
 int oacbf_step(Call *call) {
-    return control_step(call, call->state, call->offer, call->input);
+    const int status = control_step(call, call->state, call->offer, call->input);
+    finish_answer(call, call->input);
+    return status;
 }
 
-void oacbf_brake(Call *call) {
-    double control[CONTROLS];
-    evade(look_around(call, call->state), control);
-    copy(call->input, control, INPUTS);
+int oacbf_guard(Call *call) {
+    const int status = guard_input(call, call->state, call->rows, call->input);
+    finish_answer(call, call->input);
+    return status;
 }
 
 void oacbf_advance(Call *call) {
@@ -61,13 +62,14 @@ int oacbf_rollout(Call *call) {
         call->clearance =
             minimum(call->clearance, advance_plant(&call->work->around, x, row->input));
         for (int j = 0; j < call->obstacle_count; j++) {
-            call->obstacles[j].x += STEP * call->obstacles[j].vx;
-            call->obstacles[j].y += STEP * call->obstacles[j].vy;
+            call->obstacles[j].x += PERIOD * call->obstacles[j].vx;
+            call->obstacles[j].y += PERIOD * call->obstacles[j].vy;
         }
         if (call->clearance < 0) {
             return OUTCOME_COLLISION;
         }
-        if (status != STATUS_OK || !is_finite_state(x)) {
+        const int returning = call->memory->answer.cause == CAUSE_OUTSIDE; /* to its limits */
+        if ((status != STATUS_OK && !returning) || !is_finite_state(x)) {
             return OUTCOME_INFEASIBLE;
         }
         if (make_progress(call, x)) {
@@ -94,7 +96,7 @@ void oacbf_best_barriers(Call *call) {
         const Surroundings *around = look_around(call, states + k * STATES);
         double features[BEST_BARRIER_FEATURES];
         best_barrier_features(around->x, parameters->rest, gains, &clearance, parameters, features);
-        every_best_barrier(&around->discs, features, k * STEP, 0);
+        every_best_barrier(&around->discs, features, k * PERIOD, 0);
         copy(results + (size_t)k * call->obstacle_count, around->discs.values,
              call->obstacle_count);
     }

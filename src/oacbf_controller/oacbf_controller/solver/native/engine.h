@@ -12,8 +12,9 @@ EXPORT int oacbf_work_size(void);
 /* One control step from call->state. Sets call->input and returns a STATUS_. */
 EXPORT int oacbf_step(Call *call);
 
-/* Sets call->input to the evasion that stays clearest. */
-EXPORT void oacbf_brake(Call *call);
+/* Guards call->input, whose STATUS_ is call->rows, and returns the one that it has then. For
+ * STATUS_BRAKING the input is the first evasion. */
+EXPORT int oacbf_guard(Call *call);
 
 /* Takes call->state on by one period of call->input, and sets call->clearance. */
 EXPORT void oacbf_advance(Call *call);

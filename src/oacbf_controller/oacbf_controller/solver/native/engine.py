@@ -67,9 +67,10 @@ class NativeEngine(Engine):
         self._offer[0] = 0  # a gain of zero is no offer
         return status
 
-    def brake(self, x: np.ndarray, obstacles: Obstacles) -> None:
+    def guard(self, x: np.ndarray, obstacles: Obstacles, status: int) -> int:
         self._load(x, obstacles)
-        self._library.oacbf_brake(self._reference)
+        self._call.rows = status
+        return int(self._library.oacbf_guard(self._reference))
 
     def rollout(
         self,

@@ -112,12 +112,13 @@ static void slide_off(const Surroundings *around, double *target) {
     if (around->gap - parameters->margin >= touch) {
         return;
     }
+    gap_at(around, around->x, 0, VIEW_EVERYTHING);
     const double distance = planar_length(target);
     double gaps[2] = {touch, touch};
     double pushes[2][2] = {{0}};
     for (int j = 0; j < discs->count; j++) {
         const double apart = planar_length((const double[]){discs->x[j], discs->y[j]});
-        const double gap = apart - discs->radius[j] - parameters->radius - parameters->margin;
+        const double gap = discs->values[j] - parameters->margin;
         const int side = target[0] * discs->y[j] > target[1] * discs->x[j];
         if (gap < gaps[side]) {
             const double into =

@@ -22,7 +22,7 @@ double row_at(const Instance *instance, const Plan *plan, Row row) {
     double values[CONSTRAINTS + 1];
     switch (row.kind) {
     case OF_OBSTACLE:
-        row_value(instance->features[k], DISC(&around->discs, row.index, k * STEP), values);
+        row_value(instance->features[k], DISC(&around->discs, row.index, k * STAGE), values);
         return values[0];
     case OF_CONSTRAINT:
         constraint_rows(plan->states[k], plan->controls[k], instance->gains, around->parameters,
@@ -50,7 +50,7 @@ static inline Row account(const Instance *instance, Plan *plan, Row row, double 
 /* Accounts for every obstacle, and keeps the worst ROWS_A_STAGE rows in order. */
 static void note_obstacle_rows(const Instance *instance, Plan *plan, int stage) {
     const Discs *discs = &instance->around->discs;
-    if (!every_row(discs, instance->features[stage], stage * STEP, NEAR)) {
+    if (!every_row(discs, instance->features[stage], stage * STAGE, NEAR)) {
         return;
     }
     Row *kept = plan->near + plan->near_count;
@@ -112,6 +112,7 @@ static double stage_cost(const Instance *instance, const Plan *plan, int k) {
 void evaluate_plan(Instance *instance, Plan *plan) {
     plan->feasible = 1;
     plan->near_count = 0;
+    plan->binding = (Row){0};
     plan->violation = 0;
     copy(plan->states[0], instance->around->x, STATES);
     for (int k = 0; k < HORIZON; k++) {

@@ -37,6 +37,7 @@ typedef struct {
     double cost;
     double violation; /* the 2-norm of what the rows lack */
     int feasible;
+    Row binding; /* the barrier with the largest multiplier; its `active` says if there is one */
     int near_count;
     Row near[MAX_NEAR + 1]; /* rows that are violated or nearly so */
 } Plan;

@@ -156,6 +156,21 @@ static int has_settled(const Sqp *sqp, const Parameters *parameters) {
     return 1;
 }
 
+static Row binding_row(const Sqp *sqp) {
+    Row binding = {0};
+    double largest = 1e-9;
+    for (int r = 0; r < sqp->row_count; r++) {
+        const Row row = sqp->rows[r];
+        const int is_barrier = row.kind == OF_OBSTACLE || row.kind == OF_CONSTRAINT;
+        if (is_barrier && qp_multiplier(&sqp->qp, r) > largest) {
+            largest = qp_multiplier(&sqp->qp, r);
+            binding = row;
+            binding.active = 1;
+        }
+    }
+    return binding;
+}
+
 void optimise(Sqp *sqp, Instance *instance, Plan *best, int refinements) {
     const Parameters *parameters = instance->around->parameters;
     const int is_qp = HORIZON == 1 && CONTROLS == INPUTS;
@@ -177,7 +192,9 @@ void optimise(Sqp *sqp, Instance *instance, Plan *best, int refinements) {
         Plan *trial = trials + iteration % 2;
         double penalty = 0;
         build_qp(sqp, instance, plan);
-        if (!line_search(sqp, instance, plan, trial, &penalty)) {
+        const int improved = line_search(sqp, instance, plan, trial, &penalty);
+        trial->binding = best->binding = binding_row(sqp);
+        if (!improved) {
             return;
         }
         const int stuck =

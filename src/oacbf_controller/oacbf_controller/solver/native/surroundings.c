@@ -49,22 +49,61 @@ void localise(Surroundings *around, const Call *call, const double *x) {
     copy(around->x, x, STATES);
     around->x[0] = 0;
     around->x[1] = 0;
-    around->gap = gap_at(around, around->x, 0);
+    around->gap = gap_at(around, around->x, 0, VIEW_EVERYTHING);
     constraint_deficits(around->x, parameters, parameters->deficits);
 }
 
-double gap_at(const Surroundings *around, const double *x, double seconds) {
+__attribute__((flatten)) double gap_of(const Surroundings *around, const Move *move) {
     const Discs *discs = &around->discs;
-    const double px = x[0];
-    const double py = x[1];
-    double gap = INFINITY;
-#pragma omp simd reduction(min : gap)
-    for (int j = 0; j < PADDED(discs->count); j++) {
-        const double dx = discs->x[j] + seconds * discs->vx[j] - px;
-        const double dy = discs->y[j] + seconds * discs->vy[j] - py;
-        gap = minimum(gap, sqrt(dx * dx + dy * dy) - discs->radius[j]);
+    const double *restrict features = move->features;
+    double *restrict values = discs->values;
+    const long count = PADDED((long)discs->count);
+#pragma GCC ivdep
+    for (long j = 0; j < count; j++) {
+        double value;
+        swept_value(features, DISC(discs, j, 0), &value);
+        values[j] = value;
     }
-    return minimum(gap - around->parameters->radius, py + around->parameters->origin[1] - GROUND);
+    double gap = move->sweep.bounds;
+#pragma omp simd reduction(min : gap)
+    for (long j = 0; j < count; j++) {
+        gap = minimum(gap, values[j]);
+    }
+    return gap;
+}
+
+double gap_at(const Surroundings *around, const double *x, double seconds, int view) {
+    Move move;
+    describe_move(&move, around, x, x, around->parameters->rest, seconds, 0, view);
+    return gap_of(around, &move);
+}
+
+double gap_of_circle(const Surroundings *around, const double *x, double radius) {
+    Move move;
+    swept_features(x, x, around->parameters->rest, (const double[]){0, 0, VIEW_STANDING, radius},
+                   around->parameters, move.features, (double *)&move.sweep);
+    return gap_of(around, &move);
+}
+
+int disc_at(const Surroundings *around, double gap) {
+    for (int j = 0; j < around->discs.count; j++) {
+        if (around->discs.values[j] == gap) {
+            return j;
+        }
+    }
+    return -1;
+}
+
+int broken_limit(const Surroundings *around) {
+    const Parameters *parameters = around->parameters;
+    for (int n = 0; n < LIMITED; n++) {
+        const int i = LIMITED_STATES[n];
+        const double x = around->x[i] + (i < 2 ? parameters->origin[i] : 0);
+        if (maximum(parameters->state_min[i] - x, x - parameters->state_max[i]) > LIMIT_TOLERANCE) {
+            return i;
+        }
+    }
+    return -1;
 }
 
 double present_clearance(const Surroundings *around) {

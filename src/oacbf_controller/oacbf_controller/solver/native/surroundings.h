@@ -34,8 +34,34 @@ typedef struct {
 /* Fills `around` from the call's obstacles, for the state x in the world's frame. */
 void localise(Surroundings *around, const Call *call, const double *x);
 
-/* The least gap between the robot at the local state x and any obstacle or the ground, m. */
-double gap_at(const Surroundings *around, const double *x, double seconds);
+/* A step of the robot between two local states, with the features that its gaps follow from. */
+typedef struct {
+    double features[SWEPT_FEATURES];
+    Sweep sweep;
+} Move;
+
+/* The step that begins `start` seconds from now. `view` is a VIEW_. */
+static inline void describe_move(Move *move, const Surroundings *around, const double *before,
+                                 const double *after, const double *input, double start,
+                                 double seconds, int view) {
+    swept_features(before, after, input, (const double[]){start, seconds, view, 0},
+                   around->parameters, move->features, (double *)&move->sweep);
+}
+
+/* The least gap along the move's straight sweep, m. Leaves each disc's in discs.values. */
+double gap_of(const Surroundings *around, const Move *move);
+
+/* The same for the robot held at the local state x. */
+double gap_at(const Surroundings *around, const double *x, double seconds, int view);
+
+/* The same among what stands, for a robot that goes round the local state x at this distance. */
+double gap_of_circle(const Surroundings *around, const double *x, double radius);
+
+/* The disc whose gap the last of those calls returned, or -1 if that was a bound's. */
+int disc_at(const Surroundings *around, double gap);
+
+/* The first state that is outside its limits, or -1. */
+int broken_limit(const Surroundings *around);
 
 /* The robot's radius plus as much of the margin as it has now, m. */
 double present_clearance(const Surroundings *around);

@@ -1,0 +1,173 @@
+"""The guard's search over the functions of solver/guard.py. native/guard.c says why."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from oacbf_controller.solver.interpreted.surroundings import Surroundings
+from oacbf_controller.solver.layout import CAUSES
+from oacbf_controller.solver.problem import CONSTANTS
+
+
+class _Course(NamedTuple):
+    backup: int
+    reserve: float
+    step: float
+    steps: float
+    controls: np.ndarray
+
+
+_Option = tuple[np.ndarray, _Course]
+
+
+class _Verdict(NamedTuple):
+    control: np.ndarray
+    course: _Course
+    passed: bool = True
+    lasts: float = math.inf
+    gap: float = math.inf
+    obstacle: int = -1
+
+
+def guard(around: Surroundings, memory: np.ndarray, reserve: float, plan: np.ndarray) -> np.ndarray:
+    """The control nearest to plan[0] after which a backup stays clear. Updates the memory."""
+    p, x, answer = around.parameters, around.world_x, memory["answer"]
+    slack = p["margin"] * (np.arange(len(x)) < around.problem.robot.dimensions)
+    p["lowest"] = np.where(x < p["state_min"], x - slack, p["state_min"])
+    p["highest"] = np.where(x > p["state_max"], x + slack, p["state_max"])
+    p["level"] = 1e9
+    gap, floor = around.held(around.x, 0.0, "standing").gap, CONSTANTS["LEAST_GAP"]
+    p["level"] = min(max(p["margin"] / 2, floor), max(0.9 * gap, min(gap, floor))) - 1e-9
+
+    control, robot, tried = plan[0], around.problem.robot, []
+    ahead = len(plan) * robot._stage if around.problem.predictive else CONSTANTS["HELD"]
+    count, first = len(_backups(around, around.x, reserve)[0]), int(memory["committed"]["backup"])
+    controls, steps = (
+        np.resize(plan, memory["plan"].shape),
+        int(ahead / robot.period + 1e-9),
+    )
+    for n in range(count * (2 if steps > 1 else 1)):
+        course = _Course((first + n) % count, reserve, 1, steps * (n >= count), controls)
+        tried.append(verdict := _follow(around, control, course))
+        if verdict.passed:
+            break
+    else:
+        nearest = _nearest_passing(around, memory, control, reserve)
+        verdict = nearest or _least_bad(around, memory, control, min(gap, 0) - 1e-9)
+    chosen, memory["committed"] = verdict.control, tuple(verdict.course)
+    answer["safe_for"] = 0 if gap < 0 else verdict.lasts
+    answer["guarded"] = _apart(around, chosen, control) > 1e-18
+    if answer["guarded"]:
+        answer["cause"] = CAUSES.index("guard")
+        answer["index"] = max(tried, key=lambda each: each.lasts).obstacle
+    return chosen
+
+
+def safe_among_movers(around: Surroundings, u: np.ndarray) -> float:
+    """For how long no moving obstacle can touch the robot after this input, whatever follows, s."""
+    problem, p, period = around.problem, around.parameters, around.problem.robot.period
+    stray, after = (
+        p["stray_speed"] * problem.can_stop,
+        around.integrate(around.x, u, period, problem.backup_steps),
+    )
+    move = around.move(around.x, after, u, 0.0, period, "moving")
+    if (gap := move.gap - move.allowance - stray * period) < 0:
+        return 0.0
+    room = max(gap - bool(problem.robot.footprint) * p["radius"], 0)
+    speed = math.inf if len(around.broken_limits) else p["top_speed"]
+    return float(period + room / (around.fastest + stray + speed))
+
+
+def _backups(around: Surroundings, x: np.ndarray, reserve: float) -> tuple[np.ndarray, np.ndarray]:
+    controls, regions = around.calls("backups", x, reserve)
+    return controls.reshape(-1, around.problem.controls), regions.reshape(-1, 3)
+
+
+def _apart(around: Surroundings, a: np.ndarray, b: np.ndarray) -> float:
+    span = around.parameters["control_max"] - around.parameters["control_min"]
+    return float((((a - b) / span)[: len(around.problem.robot.inputs)] ** 2).sum())
+
+
+def _follow(
+    around: Surroundings,
+    control: np.ndarray,
+    course: _Course,
+    touching: float | None = None,
+    thorough: bool = False,
+) -> _Verdict:
+    """With `touching`, that is the level and only what stands counts."""
+    problem, robot = around.problem, around.problem.robot
+    view, level = (
+        ("guarded", around.parameters["level"]) if touching is None else ("standing", touching)
+    )
+    movers, period, stop_time = (
+        touching is None and around.fastest > 0,
+        robot.period,
+        robot.tuning.stop_time,
+    )
+    longest = CONSTANTS["LONGEST_BACKUP"] if problem.has_backups and not thorough else stop_time
+    verdict, x = _Verdict(control, course), around.x
+    for k in range(math.ceil(longest / period)):
+        before, x = x, around.integrate(x, control, period, problem.backup_steps)
+        move = around.move(before, x, control, k * period, period, view)
+        if not (gap := move.gap - move.allowance) >= verdict.gap:
+            verdict = verdict._replace(gap=gap, obstacle=move.nearest if gap < level else -1)
+        if not (gap >= level and move.lawful) and not thorough:
+            return verdict._replace(passed=False, lasts=k * period)
+        control, regions = _control(around, course, k, x), _backups(around, x, course.reserve)[1]
+        settled = move.standing if problem.can_stop else (k + 1) * period >= stop_time
+        if settled or not (movers or (robot.constraints and problem.can_stop)):
+            for *center, reach in regions[np.isfinite(regions[:, 2])]:
+                ring = 0.0 if problem.can_stop else reach
+                room = (
+                    around.held(np.append(center, x[2:]), 0.0, "standing", ring).gap - reach + ring
+                )
+                if room + CONSTANTS["AT_REST"] >= min(level, verdict.gap):
+                    return verdict
+    return verdict._replace(lasts=longest)
+
+
+def _control(around: Surroundings, course: _Course, steps: int, x: np.ndarray) -> np.ndarray:
+    p, robot, step = around.parameters, around.problem.robot, course.step + steps
+    if step >= course.steps:
+        return np.array(_backups(around, x, course.reserve)[0][int(course.backup)])
+    box = (
+        p["rest"] + (1 - course.reserve) * (p[end] - p["rest"])
+        for end in ("control_min", "control_max")
+    )
+    stage = min(int(step * robot.period / robot._stage + 1e-9), len(course.controls) - 1)
+    return np.array(np.clip(course.controls[stage], *box))
+
+
+def _fall_backs(around: Surroundings, memory: np.ndarray, reserve: float) -> list[_Option]:
+    kept, first = _Course(*memory["committed"].copy().item()), _backups(around, around.x, 0.0)[0]
+    options = [(u, _Course(n, reserve, 1, 0, 0 * kept.controls)) for n, u in enumerate(first)]
+    return [*options, (_control(around, kept, 0, around.x), kept._replace(step=kept.step + 1))]
+
+
+def _nearest_passing(
+    around: Surroundings, memory: np.ndarray, wanted: np.ndarray, reserve: float
+) -> _Verdict | None:
+    options = sorted(
+        _fall_backs(around, memory, reserve), key=lambda o: _apart(around, o[0], wanted)
+    )
+    verdicts = (_follow(around, *option) for option in options)
+    if best := next((verdict for verdict in verdicts if verdict.passed), None):
+        for _ in range(CONSTANTS["BISECTIONS"]):
+            verdict = _follow(around, middle := (best.control + wanted) / 2, best.course)
+            best, wanted = (verdict, wanted) if verdict.passed else (best, middle)
+    return best
+
+
+def _least_bad(
+    around: Surroundings, memory: np.ndarray, wanted: np.ndarray, touching: float
+) -> _Verdict:
+    options = _fall_backs(around, memory, float(around.parameters["reserve"]))
+    best = _Verdict(*options[0], lasts=-1)
+    for option in options + [(wanted, course) for _, course in options[:-1]]:
+        if (verdict := _follow(around, *option, touching)).lasts >= best.lasts:
+            verdict = verdict._replace(gap=_follow(around, *option, thorough=True).gap)
+            if verdict.lasts > best.lasts or verdict.gap > best.gap + 1e-9:
+                best = verdict
+    return best
