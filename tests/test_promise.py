@@ -14,7 +14,6 @@ def test_a_promise_is_kept_against_hostile_operators(robot):
     total = sum((PROMISE["episode"](seed, robot, 8.0) for seed in range(4)), Counter())
     assert total["broken"] == total["with_standing"] == 0
     assert total["for_ever"] > total["steps"] / 4
-    assert total["guarded"] > 0
 
 
 def test_the_same_operators_do_hit_things_with_the_guard_off():

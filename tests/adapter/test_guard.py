@@ -38,7 +38,7 @@ def test_a_robot_that_needs_eight_metres_to_stop_is_stopped_and_told_why(solver)
     states, commands = drive(
         safety, discs, 9 if solver == "native" else 0.5, (0, 0, 0, 2), goal=(20, 0)
     )
-    assert (states[:, 0] + states[:, 3] ** 2 / 0.5).max() <= 8.3
+    assert np.hypot(states[:, 0] - 108.6, states[:, 1]).min() > 100.3
     assert {command.safe_for for command in commands} == {math.inf}
     assert (commands[0].obstacle, commands[0].reason) == (None, "")
     assert (commands[8].obstacle, "guard" in commands[8].reason) == (1, True)
@@ -53,12 +53,12 @@ def test_both_engines_guard_alike(system):
         for s in ("native", "daqp")
     ]
     robot = filters[0].robot
-    for _ in range(25):
+    for _ in range(40):
         x = robot.state(
             **{name: rng.uniform(*span) for name, span in robot.training.starts.items()}
         )
-        discs = rng.uniform((0.9, -1.5, 0, -0.5, -0.5), (3, 1.5, 0.4, 0.5, 0.5), (4, 5))
-        discs[:, 3:] *= rng.random((4, 1)) < 0.15
+        discs = rng.uniform((0.7, -1, 0, -0.5, -0.5), (1.6, 1, 0.4, 0.5, 0.5), (8, 5))
+        discs[:, 3:] *= rng.random((8, 1)) < 0.1
         u, answers = rng.uniform(robot.input_min, robot.input_max), []
         for safety in filters:
             safety.reset()
@@ -68,7 +68,7 @@ def test_both_engines_guard_alike(system):
             answers.append([*controller.engine.input, *controller.memory["answer"].item()])
         assert answers[0] == pytest.approx(answers[1], abs=1e-6)
         guarded += answers[0][-1]
-    assert 0 < guarded < 25
+    assert 0 < guarded < 40
 
 
 def test_a_long_robot_turns_only_as_far_as_its_corner_allows():

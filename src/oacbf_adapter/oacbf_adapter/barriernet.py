@@ -24,10 +24,16 @@ _UNBOUNDED = 1e30
 class BarrierNet(Controller):
     """A controller whose steps to a waypoint are BarrierNet's. It ignores offered gains."""
 
+    _built = (*Controller._built, "_observe", "_limit_rows")
+
     def __init__(self, robot: Robot, settings: Settings) -> None:
         path, retrain = model_path(settings, "barriernet"), f"oacbf imitate {settings.system}"
         self._weights = network.load_weights(path, robot, retrain)
         super().__init__(robot, settings.solver)
+
+    def _build(self) -> None:
+        super()._build()
+        robot = self.robot
         self._observe, self._costs = network.Observer(robot), network.input_costs(robot)
         self._scales = robot.rest_input, network.half_range(robot)
         self._box = robot.input_min, robot.input_max

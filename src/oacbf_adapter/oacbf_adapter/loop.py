@@ -134,7 +134,7 @@ class Loop:
             elif self._was_ok:
                 self._was_ok, self._next_update = False, now
         if self.mismatch:
-            command.input[:] = self.mismatch.to_send(command.input)
+            command.input[:] = self.mismatch.to_send(command.input, command._guarded)
             command.reason = "; ".join(filter(None, [command.reason, *self.mismatch.findings()]))
         return command
 

@@ -18,7 +18,7 @@ from oacbf_controller.solver.interpreted.calls import Calls
 LONGEST_DELAY = 0.6  # s
 GAINS = (0.15, 3.0)
 _SHARED = 0.3  # deviation of what all gains have in common, as a load makes them
-_PRIOR = (0.2, 0.01)  # deviations of a gain, and of a push in its state's units a second
+_PRIOR = (0.2, 0.1)  # deviations of a gain, and of a push in its state's units a second
 _DRIFT = (0.02, 0.05)  # the same that each gathers in a second
 _NOISE = 0.02  # the least deviation of a measured rate
 _MEMORY = 3.0  # s over which errors are compared
@@ -79,11 +79,12 @@ class Mismatch:
             x = self._controller.advance(x, rest + self.gains * sent)
         return x, obstacles.after(self.delay * robot.period) if self.delay else obstacles
 
-    def to_send(self, u: np.ndarray) -> np.ndarray:
-        """The input with which the robot delivers u."""
+    def to_send(self, u: np.ndarray, guarded: bool) -> np.ndarray:
+        """The input with which the robot delivers u. The guard's is never scaled down."""
         robot = self._controller.robot
         rest = robot.rest_input
-        sent = np.clip(rest + (u - rest) / self.gains, robot.input_min, robot.input_max)
+        gains = np.minimum(self.gains, 1) if guarded else self.gains
+        sent = np.clip(rest + (u - rest) / gains, robot.input_min, robot.input_max)
         self._sent = np.vstack([sent - rest, self._sent[:-1]])
         return sent
 

@@ -33,9 +33,9 @@ class Target(NamedTuple):
 class Backup(NamedTuple):
     """A feedback law that keeps the robot in a bounded region for ever.
 
-    From the state at which it was made, the law keeps the robot's position within `reach` metres
-    of where it is, and turns it by at most `turn` radians. `reach` is infinite where no such bound is
-    known, and tends to zero as a robot comes to rest.
+    From the state at which it was made, the law keeps the robot within `reach` metres of where it
+    is, and turns it by at most `turn` radians. `reach` is infinite where no such bound is known,
+    and tends to zero as a robot comes to rest.
     """
 
     input: Expressions

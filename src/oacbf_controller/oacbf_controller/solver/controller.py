@@ -18,8 +18,6 @@ from oacbf_controller.solver.problem import Problem
 from oacbf_controller.solver.schedule import Schedule
 from oacbf_controller.solver.task import Task
 
-_BUILT = ("problem", "engine", "_gains", "_answer", "_reasons")  # made again in a copy
-
 
 @cache
 def _warn_once(message: str) -> None:
@@ -47,6 +45,9 @@ class Controller:
     finite arrays (n,) in the world's frame: callers check them where they enter.
     """
 
+    _built: tuple[str, ...] = ("problem", "engine", "_gains", "_answer", "_reasons")
+    """What a copy makes again."""
+
     def __init__(self, robot: Robot, solver: str = "auto", decay: bool = False) -> None:
         self.robot, self.solver, self._decay = robot, solver, decay
         self._build()
@@ -62,7 +63,7 @@ class Controller:
         self._reasons = lru_cache(maxsize=256)(partial(reason_for, self.robot))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in _BUILT}
+        return {name: value for name, value in vars(self).items() if name not in self._built}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -48,7 +48,7 @@ class Layout(NamedTuple):
     answer: np.dtype
     """What a step says besides its input and its status."""
     course: np.dtype
-    """Steps `step` to `steps` of `controls`, a stage each, and then a backup with a reserve."""
+    """From `step` on: `controls` until `steps`, a backup, and backup `last` from any `arrival`."""
     memory: np.dtype
     """Everything that a controller's next step depends on."""
     log_row: np.dtype
@@ -82,7 +82,7 @@ class Layout(NamedTuple):
         phase = _record("", gains=(gains,), speed_scale=(), detour=())
         schedule = _record("", first=phase, hold=(), then=phase)
         answer = _record("safe_for cause index guarded")
-        course = _record("backup reserve step steps", controls=(horizon, controls))
+        course = _record("backup reserve step steps arrival last", controls=(horizon, controls))
         memory = _record(
             "task_key progress planned stage_used",
             committed=course,

@@ -15,7 +15,13 @@ class _Course(NamedTuple):
     reserve: float
     step: float
     steps: float
+    arrival: float
+    last: int
     controls: np.ndarray
+
+    def has_arrived(self, steps: int) -> bool:
+        """Whether it has changed to its last backup that many steps on."""
+        return 0 < self.arrival <= self.step + steps
 
 
 _Option = tuple[np.ndarray, _Course]
@@ -28,6 +34,8 @@ class _Verdict(NamedTuple):
     lasts: float = math.inf
     gap: float = math.inf
     obstacle: int = -1
+    arrival: tuple[int, int] | None = None
+    """After how many steps it has arrived in the region of which backup."""
 
 
 def guard(around: Surroundings, memory: np.ndarray, reserve: float, plan: np.ndarray) -> np.ndarray:
@@ -48,14 +56,17 @@ def guard(around: Surroundings, memory: np.ndarray, reserve: float, plan: np.nda
         int(ahead / robot.period + 1e-9),
     )
     for n in range(count * (2 if steps > 1 else 1)):
-        course = _Course((first + n) % count, reserve, 1, steps * (n >= count), controls)
+        course = _Course((first + n) % count, reserve, 1, steps * (n >= count), 0, 0, controls)
         tried.append(verdict := _follow(around, control, course))
         if verdict.passed:
             break
     else:
         nearest = _nearest_passing(around, memory, control, reserve)
         verdict = nearest or _least_bad(around, memory, control, min(gap, 0) - 1e-9)
-    chosen, memory["committed"] = verdict.control, tuple(verdict.course)
+    chosen, course = verdict[:2]
+    if verdict.arrival and not course.has_arrived(verdict.arrival[0]):
+        course = course._replace(arrival=course.step + verdict.arrival[0], last=verdict.arrival[1])
+    memory["committed"] = tuple(course)
     answer["safe_for"] = 0 if gap < 0 else verdict.lasts
     answer["guarded"] = _apart(around, chosen, control) > 1e-18
     if answer["guarded"]:
@@ -118,20 +129,23 @@ def _follow(
         control, regions = _control(around, course, k, x), _backups(around, x, course.reserve)[1]
         settled = move.standing if problem.can_stop else (k + 1) * period >= stop_time
         if settled or not (movers or (robot.constraints and problem.can_stop)):
-            for *center, reach in regions[np.isfinite(regions[:, 2])]:
+            for b, (*center, reach) in enumerate(regions):
+                if not reach < math.inf or (course.has_arrived(k) and b != course.last):
+                    continue
                 ring = 0.0 if problem.can_stop else reach
                 room = (
                     around.held(np.append(center, x[2:]), 0.0, "standing", ring).gap - reach + ring
                 )
                 if room + CONSTANTS["AT_REST"] >= min(level, verdict.gap):
-                    return verdict
+                    return verdict._replace(arrival=(k, b))
     return verdict._replace(lasts=longest)
 
 
 def _control(around: Surroundings, course: _Course, steps: int, x: np.ndarray) -> np.ndarray:
     p, robot, step = around.parameters, around.problem.robot, course.step + steps
-    if step >= course.steps:
-        return np.array(_backups(around, x, course.reserve)[0][int(course.backup)])
+    if course.has_arrived(steps) or step >= course.steps:
+        backup = course.last if course.has_arrived(steps) else course.backup
+        return np.array(_backups(around, x, course.reserve)[0][int(backup)])
     box = (
         p["rest"] + (1 - course.reserve) * (p[end] - p["rest"])
         for end in ("control_min", "control_max")
@@ -142,7 +156,7 @@ def _control(around: Surroundings, course: _Course, steps: int, x: np.ndarray) -
 
 def _fall_backs(around: Surroundings, memory: np.ndarray, reserve: float) -> list[_Option]:
     kept, first = _Course(*memory["committed"].copy().item()), _backups(around, around.x, 0.0)[0]
-    options = [(u, _Course(n, reserve, 1, 0, 0 * kept.controls)) for n, u in enumerate(first)]
+    options = [(u, _Course(n, reserve, 1, 0, 0, 0, 0 * kept.controls)) for n, u in enumerate(first)]
     return [*options, (_control(around, kept, 0, around.x), kept._replace(step=kept.step + 1))]
 
 

@@ -15,20 +15,27 @@ typedef struct {
     double lasts; /* until the gap is below the level, s */
     double gap;   /* the least that was measured, m */
     int obstacle; /* the one at that gap, or -1 */
+    int steps;    /* after which the robot has arrived in the region of */
+    int region;   /* this backup, or -1 */
 } Verdict;
 
-/* Whether the robot can stay in some backup's region from x on. `spare` bounds its gap there. */
-static int has_arrived(const Surroundings *around, const double *x,
+static int has_arrived(const Course *course, double steps) {
+    return course->arrival > 0 && course->step + steps >= course->arrival;
+}
+
+/* The backup whose region the robot can stay in from x on, or -1. `spare` bounds its gap there.
+ * `only` is the one backup to consider, or -1. */
+static int free_region(const Surroundings *around, const double *x, int only,
                        double regions[BACKUPS][REGION_SIZE], double spare, double level) {
     for (int b = 0; b < BACKUPS; b++) {
         const double *region = regions[b];
         const double reach = region[REGION_REACH];
-        if (!(reach < INFINITY)) {
+        if (!(reach < INFINITY) || (only >= 0 && b != only)) {
             continue;
         }
         if (CAN_STOP && spare > -INFINITY && reach >= AT_REST) {
             if (spare - reach >= level) {
-                return 1;
+                return b;
             }
             continue;
         }
@@ -37,10 +44,10 @@ static int has_arrived(const Surroundings *around, const double *x,
         copy(centred, region, 2);
         const double gap = gap_of_circle(around, centred, CAN_STOP ? 0 : reach);
         if (gap - (CAN_STOP ? reach : 0) + AT_REST >= level) {
-            return 1;
+            return b;
         }
     }
-    return 0;
+    return -1;
 }
 
 /* The course's control that many steps on, at the state x. Also gives the backups' regions. */
@@ -49,8 +56,9 @@ static void course_control(const Parameters *parameters, const Course *course, i
     double controls[BACKUPS][CONTROLS];
     backups(x, &course->reserve, parameters, (double *)controls, (double *)regions);
     const double step = course->step + steps;
-    if (!(step < course->steps)) {
-        copy(control, controls[(int)course->backup], CONTROLS);
+    const int arrived = has_arrived(course, steps);
+    if (arrived || !(step < course->steps)) {
+        copy(control, controls[(int)(arrived ? course->last : course->backup)], CONTROLS);
         return;
     }
     const double *planned =
@@ -70,7 +78,7 @@ static Verdict follow_option(const Surroundings *around, const Option *option, i
     const Parameters *parameters = around->parameters;
     const int movers = view == VIEW_GUARDED && around->fastest > 0;
     const double longest = HAS_BACKUPS && !thorough ? LONGEST_BACKUP : STOP_TIME;
-    Verdict verdict = {1, INFINITY, INFINITY, -1};
+    Verdict verdict = {1, INFINITY, INFINITY, -1, 0, -1};
     double x[STATES];
     double control[CONTROLS];
     double spare = -INFINITY; /* until it is used up, the gap need not be measured */
@@ -103,8 +111,13 @@ static Verdict follow_option(const Surroundings *around, const Option *option, i
         course_control(parameters, &option->course, k, x, control, regions);
         const int settled = CAN_STOP ? move.sweep.standing != 0 : (k + 1) * PERIOD >= STOP_TIME;
         const int may_end = (!movers || settled) && (!OWN_CONSTRAINTS || !CAN_STOP || settled);
-        if (may_end && has_arrived(around, x, regions, movers ? -INFINITY : spare,
-                                   minimum(level, verdict.gap))) {
+        if (may_end) {
+            const int only = has_arrived(&option->course, k) ? (int)option->course.last : -1;
+            verdict.region = free_region(around, x, only, regions, movers ? -INFINITY : spare,
+                                         minimum(level, verdict.gap));
+        }
+        if (verdict.region >= 0) {
+            verdict.steps = k;
             return verdict;
         }
     }
@@ -211,6 +224,15 @@ static Verdict least_bad(const Surroundings *around, const Memory *memory, doubl
     return best;
 }
 
+/* The promise rests on the region that the rollout arrived in, so the course now ends there. */
+static Course committed(Course course, Verdict verdict) {
+    if (verdict.region >= 0 && !has_arrived(&course, verdict.steps)) {
+        course.arrival = course.step + verdict.steps;
+        course.last = verdict.region;
+    }
+    return course;
+}
+
 /* Half the margin. A robot that is nearer already may use up a little of what it has. */
 static double wanted_gap(const Parameters *parameters, double gap) {
     const double kept = maximum(0.9 * gap, minimum(gap, LEAST_GAP));
@@ -245,7 +267,7 @@ void guard(const Surroundings *around, Memory *memory, double reserve, double pl
     if (!verdict.passed) {
         verdict = least_bad(around, memory, gap, &option);
     }
-    memory->committed = option.course;
+    memory->committed = committed(option.course, verdict);
     memory->answer.safe_for = gap < 0 ? 0 : verdict.lasts;
     memory->answer.guarded = distance_apart(parameters, control, option.control) > 1e-18;
     if (memory->answer.guarded != 0) {
