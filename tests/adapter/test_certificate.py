@@ -57,7 +57,7 @@ def test_a_safe_schedule_beats_a_faster_one_that_fails():
 
 
 def test_adapting_is_safe_and_faster_than_the_best_fixed_gain():
-    scenes = [dense("unicycle", number) for number in range(6)]
+    scenes = [dense("unicycle", number) for number in range(12)]
     runs = {
         method: [simulate(scene, Settings(method=method)) for scene in scenes]
         for method in ("oacbf", "fixed-best", "fixed-high")

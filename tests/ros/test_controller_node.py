@@ -18,7 +18,7 @@ from std_msgs.msg import Header
 
 from oacbf_controller.ros import convert
 from oacbf_controller.solver.schedule import Schedule
-from oacbf_msgs.msg import Alpha, Command, ControllerStatus, Obstacles, State
+from oacbf_msgs.msg import Alpha, Command, ControllerStatus, Obstacles, Safety, State
 
 DT = 0.05
 MODULE = "oacbf_controller.ros"
@@ -303,3 +303,21 @@ def test_a_bad_parameter_gives_one_line_and_status_2(spawn, parameters, words):
     assert process.wait(120) == 2
     (line,) = process.output().splitlines()
     assert words in line
+
+
+def test_each_command_says_how_long_it_is_safe_and_what_held_it_back(probe, spawn):
+    said = probe.record(Safety, "controller/safety")
+    footprint = "[[0.4, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.4, -0.2]]"
+    robot = Unicycle(probe, spawn, [(0, 3, 0.2), (2.2, 0, 0.8)], mode="filter", footprint=footprint)
+    robot.connect(TwistStamped, "desired_velocity")
+
+    def ask():
+        message = TwistStamped(header=robot.header())
+        message.twist.linear.x = 1.0
+        probe.publish("desired_velocity", message)
+
+    robot.drive_until(lambda _: said and said[-1].obstacle == 1, also=ask)
+    assert said[-1].safe_for == math.inf
+    assert "obstacle 1" in said[-1].reason
+    values = lambda: {v.key: v.value for d in robot.diagnostics for v in d.status[0].values}  # noqa: E731
+    probe.until(lambda: values().get("safe_for") == "inf")

@@ -98,8 +98,9 @@ class Mismatch:
                 )
         if self.delay:
             said.append(f"inputs act after a delay of {self.delay * robot.period:.2f} s")
-        if abs(self.push).max() > _WORTH_SAYING:
-            index = int(abs(self.push).argmax())
+        doubts = np.sqrt(self._covariances[self.delay].diagonal()[self._inputs :])
+        certain = abs(self.push) - 2 * np.append(np.zeros(self._size), doubts)
+        if certain[index := int(certain.argmax())] > _WORTH_SAYING:
             said.append(
                 f"something pushes {robot.states[index]} by {self.push[index]:+.1f} a second"
             )

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
 from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.robots.base import DT, Robot
+from oacbf_controller.robots.base import Robot
 from oacbf_controller.robots.symbolic import obstacle_barrier
 from oacbf_sim.plots import drawing
 from oacbf_sim.plots.trajectory import caption, draw_path, speed_scale
@@ -44,7 +44,7 @@ def boundary_figure(run: Run, barrier: ca.Function) -> Figure:
 
 def _draw_moment(axes: Axes, run: Run, step: int, barrier: ca.Function) -> None:
     """Velocities are drawn from the robot, as the way they would take it in one second."""
-    x, discs = run.states[step], run.scene.obstacles.after(step * DT)
+    x, discs = run.states[step], run.scene.obstacles.after(step * run.robot.period)
     velocity = run.robot.planar_velocity(x)
     drawing.draw_discs(axes, discs)
     axis = np.linspace(-_HALF_VIEW, _HALF_VIEW, _GRID)
@@ -64,4 +64,4 @@ def _draw_moment(axes: Axes, run: Run, step: int, barrier: ca.Function) -> None:
     axes.plot(*run.states[: step + 1, :2].T, color=drawing.INK, linewidth=0.8)
     axes.add_patch(Polygon(run.robot._body(x), color=drawing.INK, zorder=4))
     axes.set(xlim=x[0] + axis[[0, -1]], ylim=x[1] + axis[[0, -1]], aspect="equal")
-    axes.set_title(f"{step * DT:.2f} s", fontsize="medium")
+    axes.set_title(f"{step * run.robot.period:.2f} s", fontsize="medium")

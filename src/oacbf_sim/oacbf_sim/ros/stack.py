@@ -1,5 +1,6 @@
 """The nodes that make up a run, as plain data for the launch files and for `oacbf up`."""
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -93,7 +94,9 @@ def _flat(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{key}.")
         elif isinstance(value, list | tuple):
-            if value:
+            if value and isinstance(value[0], list | tuple):  # ROS has no nested lists
+                yield prefix + key, json.dumps(value)
+            elif value:
                 yield prefix + key, [float(v) if type(v) is int else v for v in value]
         elif value is not None:
             yield prefix + key, str(value) if isinstance(value, Path) else value
