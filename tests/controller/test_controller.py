@@ -235,3 +235,12 @@ def test_the_first_gain_is_raised_until_the_problem_is_feasible(solver):
     command = controller.step(x, disc, GOAL)
     assert command.status == "ok"
     assert command.gains[0] > lowest
+
+
+def test_a_slow_turner_does_not_orbit_a_goal_inside_its_turning_circle():
+    controller = Controller(load_robot(Settings(limits={"omega": (-0.3, 0.3)})))
+    run = controller.rollout(
+        np.array([0, 0, 0, 1.0]), NO_OBSTACLES, Task.waypoints([2.5, 3], 0.3), 200
+    )
+    assert run.outcome == "reached"
+    assert run.x[2] < 2

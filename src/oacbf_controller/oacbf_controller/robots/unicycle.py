@@ -31,6 +31,14 @@ class Unicycle(Robot):
     def dynamics(self, x: Any, u: Any) -> Expressions:
         return [x.v * ca.cos(x.theta), x.v * ca.sin(x.theta), u.omega, u.a]
 
+    def reference(self, x: Any, target: Target) -> Expressions:
+        """It brakes while the target lies inside its turning circle, or it would orbit it."""
+        *pose, _ = super().reference(x, target)
+        distance = ca.hypot(target.x - x.x, target.y - x.y)
+        aside = distance * ca.fabs(ca.sin(pose[2] - x.theta)) - self.live.radius / 2
+        fastest = self.live.limits["omega"][1] * distance**2 / (2 * ca.fmax(aside, 1e-9))
+        return [*pose, -30 * ca.fmax(x.v - fastest, 0)]
+
     def follow(self, x: Any, target: Target) -> Expressions:
         error = bearing_error(x, x.theta, target)
         # Turning through the error at this speed drifts by a fifteenth of the robot's radius.

@@ -85,8 +85,9 @@ class Problem:
         # A solver asks a little more than zero of each row, and more at later stages, so that
         # the nonlinear rows hold at once and the next step's shifted plan has room to spare.
         self.barrier_backoff = (1e-4 if self.predictive else 1e-5) * (1 + 2 * stages)
-        self.limit_backoff = CONSTANTS["LIMIT_SCALE"] * 2e-5 * (stages + (robot.substeps > 1))
-        """Shares of a state's span. A plant with substeps strays from the model's first stage."""
+        strays = (robot.substeps > 1) + 50 * robot.estimate_mismatch
+        self.limit_backoff = CONSTANTS["LIMIT_SCALE"] * 2e-5 * (stages + strays)
+        """Shares of a state's span. A plant may stray even from the model's first stage."""
         self.backup_steps = math.ceil(min(robot.substeps, 4) * robot.period / DT - 1e-9)
         self.plant_steps = math.ceil(robot.substeps * robot.period / DT - 1e-9)
         """Runge-Kutta steps in a period, of a backup's rollout and of the simulated plant."""
