@@ -94,6 +94,15 @@ class Settings(BaseModel):
     stray_speed: float | None = Field(
         default=None, ge=0, description="How fast a mover may leave its straight course, m/s"
     )
+    keep_arc: bool | None = Field(
+        default=None, description="Slow a commanded velocity along its own arc, and never steer it"
+    )
+    wheel_separation: Positive | None = Field(
+        default=None, description="Distance between a differential drive's wheels, m"
+    )
+    max_wheel_speed: Positive | None = Field(
+        default=None, description="The limit that speed and turn rate share in each wheel, m/s"
+    )
     stop_check: bool | None = Field(
         default=None, description="Accept an input only if the robot can still stop clear after it"
     )

@@ -119,6 +119,11 @@ class Robot:
 
     drive: str | None = None
     """The velocity that `track` takes: differential, ackermann, holonomic or omni."""
+    keep_arc = False
+    """Whether a commanded velocity is only ever slowed, along its own arc."""
+    wheel_separation = 0.0
+    max_wheel_speed = 0.0
+    """Of a differential drive: |v| + |omega| wheel_separation / 2 is at most this. 0 is none."""
     wheelbase = 0.0
     tilt: str | None = None
     """A state that turns the drawn outline, for a robot with no heading."""
@@ -225,6 +230,25 @@ class Robot:
         for _ in range(parts):
             x = runge_kutta(lambda state: self.flow(state, u), x, seconds / parts)
         return x
+
+    @property
+    def _speeds(self) -> list[int]:
+        """The states that are the velocity which `drive` takes."""
+        sideways = self.drive in ("holonomic", "omni")
+        names = [f"v{axis}" for axis in self.position] if sideways else ["v"]
+        return [self.states.index(name) for name in names if name in self.states]
+
+    def _input_for(self, state: int) -> int | None:
+        """The input that is this state's rate, if one is."""
+        x, u = ca.SX.sym("x", len(self.states)), ca.SX.sym("u", len(self.inputs))
+        rate = ca.SX(self.model(self.named_state(x), self.named_input(u))[state])
+        return next((i for i in range(u.numel()) if ca.is_equal(rate, u[i])), None)
+
+    @property
+    def _turning_input(self) -> int | None:
+        """The yaw rate among the inputs of a base that can turn on the spot."""
+        based = self.drive in ("differential", "omni") and self.heading and self._speeds
+        return self._input_for(self.states.index(self.heading or "")) if based else None
 
     @property
     def _stage(self) -> float:

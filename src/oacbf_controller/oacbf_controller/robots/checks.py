@@ -162,6 +162,18 @@ def check_methods(robot: Robot) -> None:
     if robot.tuning.controller == "qp" and not heads:
         raise InputError("the CBF-QP needs nominal(x, target)")
     _check_relative_degrees(robot, row)
+    _check_drive(robot)
+
+
+def _check_drive(robot: Robot) -> None:
+    if robot.keep_arc and robot._turning_input is None:
+        raise InputError(
+            "keep_arc needs a differential or omni drive with its yaw rate as an input"
+        )
+    if robot.max_wheel_speed and (robot.drive != "differential" or robot._turning_input is None):
+        raise InputError("max_wheel_speed needs a differential drive with its yaw rate as an input")
+    if robot.max_wheel_speed and not robot.wheel_separation:
+        raise InputError("max_wheel_speed needs wheel_separation; give it in metres")
 
 
 def _check_values(name: str, function: ca.Function) -> None:

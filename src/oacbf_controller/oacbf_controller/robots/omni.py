@@ -44,21 +44,26 @@ class Omni(Robot):
 
     def track(self, x: Any, velocity: Expressions) -> Expressions:
         vx, vy = (clip(velocity[i], *self.live.limits[name]) for i, name in enumerate(("vx", "vy")))
-        return [(vx - x.vx) / DT, (vy - x.vy) / DT, velocity[2]]
+        seconds = ca.fmax(self._time_to_gain(vx - x.vx, vy - x.vy), DT)
+        return [(vx - x.vx) / seconds, (vy - x.vy) / seconds, velocity[2]]
 
     def evasions(self, x: Any) -> list[Expressions]:
-        seconds = ca.fmax(self._stopping_time(x), DT)
+        seconds = ca.fmax(self._time_to_gain(-x.vx, -x.vy), DT)
         return [[-x.vx / seconds, -x.vy / seconds, 0]]
 
     def backups(self, x: Any) -> list[Backup]:
         """A stop in a straight line."""
         if not all(self.limits[name][0] <= 0 <= self.limits[name][1] for name in ("vx", "vy")):
             return []
-        reach = ca.hypot(x.vx, x.vy) * (self._stopping_time(x) / 2 + self.period + DT)
+        reach = ca.hypot(x.vx, x.vy) * (self._time_to_gain(-x.vx, -x.vy) / 2 + self.period + DT)
         return [Backup(Omni.evasions(self, x)[0], reach)]
 
-    def _stopping_time(self, x: Any) -> Any:
-        times = []
-        for speed, (low, high) in ((x.vx, self.live.limits["ax"]), (x.vy, self.live.limits["ay"])):
-            times.append(ca.fabs(speed) / ca.fmax(ca.if_else(speed > 0, -low, high), 1e-9))
-        return ca.fmax(*times)
+    def _time_to_gain(self, *changes: Any) -> Any:
+        """The least time in which vx and vy change by these, s."""
+        limits = (self.live.limits[name] for name in ("ax", "ay"))
+        return ca.fmax(
+            *(
+                ca.fabs(change) / ca.fmax(ca.if_else(change > 0, high, -low), 1e-9)
+                for change, (low, high) in zip(changes, limits, strict=True)
+            )
+        )

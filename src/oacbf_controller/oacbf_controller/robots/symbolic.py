@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable
+from itertools import product, starmap
 from typing import Any
 
 import casadi as ca
@@ -54,14 +55,26 @@ def obstacle_barrier(robot: Robot, disc: ca.SX, clearance: Any) -> Barrier:
 
 
 def constraints_of(robot: Robot) -> list[Callable[..., Any]]:
-    """The robot's own constraints, and then a fence for each finite limit on its position."""
+    """The robot's own constraints, a fence for each limit on its position, and its wheels'."""
 
     def fence(name: str, side: int) -> Callable[..., Any]:
-        return lambda x: (1 - 2 * side) * (getattr(x, name) - robot.live.limits[name][side])
+        def a_limit_on_the_position(x: Any) -> Any:
+            return (1 - 2 * side) * (getattr(x, name) - robot.live.limits[name][side])
+
+        return a_limit_on_the_position
+
+    def wheel(forward: int, left: int) -> Callable[..., Any]:
+        def max_wheel_speed(x: Any, u: Any) -> Any:
+            speed = robot.predict(ca.vertcat(*x), ca.vertcat(*u), robot.period)[robot._speeds[0]]
+            turning = u[robot._turning_input] * robot.live.wheel_separation / 2
+            return 10 * (1 - (forward * speed + left * turning) / robot.live.max_wheel_speed)
+
+        return max_wheel_speed
 
     limited = ((name, robot.limits[name]) for name in robot.position if name in robot.limits)
     ends = [(name, side) for name, pair in limited for side in (0, 1) if math.isfinite(pair[side])]
-    return [*robot.constraints, *(fence(*end) for end in ends)]
+    signs = product((1, -1), repeat=2) if robot.max_wheel_speed else ()
+    return [*robot.constraints, *starmap(fence, ends), *starmap(wheel, signs)]
 
 
 def constraint_barrier(

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from oacbf_controller.robots.base import Robot
-from oacbf_controller.solver.layout import CAUSES
+from oacbf_controller.robots.symbolic import constraints_of
+from oacbf_controller.solver.layout import CAUSES, UNSEEN
 
 ANSWERS = ("safe_for", "verified", "obstacle", "reason")
 
@@ -44,13 +45,15 @@ class Command(namedtuple("Command", "input gains status")):
 def reason_for(robot: Robot, cause: int, index: int, given: int) -> tuple[int | None, str]:
     """A command's `obstacle` and `reason`. Obstacles from row `given` on are a map's walls."""
     kind, states = CAUSES[cause], len(robot.states)
-    own = [getattr(each, "__name__", "a constraint") for each in robot.constraints]
+    own = [getattr(each, "__name__", "a constraint") for each in constraints_of(robot)]
     if kind == "constraint":
-        return None, f"held back by {own[index] if index < len(own) else 'a limit on the position'}"
+        return None, f"held back by {own[index].replace('_', ' ')}"
     if kind == "outside" and index < states:
         return None, f"{robot.states[index]} is outside its limits, and is being brought back"
     if kind == "outside":
         return None, f"the state breaks {own[index - states]}, and is being brought back"
+    if kind == "guard" and index == UNSEEN:
+        return None, "the guard stepped in to stop short of unseen space; turn a sensor towards it"
     thing = (
         "a limit" if index < 0 else f"obstacle {index}" if index < given else "a wall of the map"
     )

@@ -75,6 +75,7 @@ class Controller:
         flat(self.memory)[:] = 0
         self.memory["parameters"] = self.problem.parameters
         self._offer: np.ndarray | None = None
+        self.engine.set_unseen(NO_OBSTACLES)
 
     @property
     def gains(self) -> tuple[float, ...]:

@@ -42,6 +42,10 @@ class Engine(ABC):
         """What the last `step` or `guard` chose."""
 
     @abstractmethod
+    def set_unseen(self, discs: Obstacles) -> None:
+        """From now on the guard stops short of these, with no margin. Rollouts do not."""
+
+    @abstractmethod
     def step(
         self, x: np.ndarray, obstacles: Obstacles, task: Task, offer: np.ndarray | None
     ) -> int:

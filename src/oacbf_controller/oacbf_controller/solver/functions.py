@@ -9,6 +9,7 @@ from oacbf_controller.barriers import chains
 from oacbf_controller.barriers.infimum import supremum
 from oacbf_controller.robots.base import DT, Robot, Target, runge_kutta
 from oacbf_controller.robots.symbolic import constraint_barrier, constraints_of, obstacle_barrier
+from oacbf_controller.solver.arc import following
 from oacbf_controller.solver.guard import guard_functions
 from oacbf_controller.solver.symbols import Symbols, dense
 
@@ -109,10 +110,13 @@ def _guidance(s: Symbols) -> list[ca.Function]:
     def evasion(index: int) -> Any:
         return s.control(lambda at: robot.evasions(at)[index])
 
+    track = (
+        following(s, aim) if robot.keep_arc else s.control(lambda at: robot.track(at, target[:3]))
+    )
     return [
         s.function("reference", [x, aim], dense(robot.reference(state, target)) + s.lean),
         s.function("follow", [x, aim], dense(robot.follow(state, target)) + s.lean),
         s.function("nominal", [x, aim], s.control(lambda at: robot.nominal(at, target))),
-        s.function("track", [x, aim], s.control(lambda at: robot.track(at, target[:3]))),
+        s.function("track", [x, aim], track),
         s.function("evasions", [x], ca.horzcat(*map(evasion, range(len(robot.evasions(state)))))),
     ]

@@ -14,6 +14,7 @@ import casadi as ca
 from oacbf_controller.geometry import footprint
 from oacbf_controller.robots.base import Backup, Robot
 from oacbf_controller.robots.symbolic import constraint_barrier, sides_of
+from oacbf_controller.solver.arc import stopping
 from oacbf_controller.solver.layout import VIEWS
 from oacbf_controller.solver.symbols import Symbols
 
@@ -21,7 +22,7 @@ STANDING = 0.05
 """The speed, of any point of the body, up to which a robot counts as standing, m/s."""
 FAR = 1e9
 """The gap to what is not looked at, m."""
-SWEEP = ("allowance", "stride", "bounds", "lawful", "standing")
+SWEEP = ("allowance", "stride", "bounds", "lawful", "standing", "lift")
 """What `swept_features` says of a step besides its features:
 
 allowance  by how much the body can leave the straight sweep that `swept_value` measures, m
@@ -29,6 +30,7 @@ stride     how far any point of it moves, m
 bounds     the gap to the ground, and to the fence plus the level, m
 lawful     whether the step ends within the limits and constraints
 standing   whether it ends standing
+lift       what is added to a gap that needs no margin, as to a fence or to unseen space, m
 """
 _HERMITE = 0.15  # a cubic leaves its chord by at most 4/27 of its end slopes' errors
 
@@ -55,8 +57,11 @@ def guard_functions(s: Symbols) -> list[ca.Function]:
 
 
 def _backups(s: Symbols) -> ca.Function:
-    """(x, reserve) -> each backup's control, and the centre and the reach of its region."""
-    p, count, reserve = s.p, s.u.numel(), ca.SX.sym("reserve")
+    """(x, reserve, command) -> each backup's control, and the centre and reach of its region.
+
+    A robot that keeps its arc has one backup: its first, bent onto the command's arc.
+    """
+    p, count, reserve, command = s.p, s.u.numel(), ca.SX.sym("reserve"), ca.SX.sym("command", 3)
     low, high = (
         (p.rest + (1 - reserve) * (end - p.rest))[:count] for end in (p.control_min, p.control_max)
     )
@@ -70,12 +75,18 @@ def _backups(s: Symbols) -> ca.Function:
         return s.control(lambda state: laws(state)[index].input, low, high)
 
     backups = laws(robot.named_state(s.x - s.lean))
+    controls = list(map(control, range(len(backups))))
+    if robot.keep_arc:
+        bent, curvature = stopping(s, command, controls[0])
+        turn = backups[0].turn + curvature * ca.fmin(backups[0].reach, FAR)
+        controls, backups = [bent], [backups[0]._replace(turn=turn)]
     regions = [
         ca.vertcat(*(b.center or ca.vertsplit(s.x[:2])), b.reach + swing * ca.fmin(b.turn, 2))
         for b in backups
     ]
-    controls = ca.horzcat(*map(control, range(len(backups))))
-    return s.function("backups", [s.x, reserve], controls, ca.horzcat(*regions))
+    return s.function(
+        "backups", [s.x, reserve, command], ca.horzcat(*controls), ca.horzcat(*regions)
+    )
 
 
 def _sweep(s: Symbols) -> list[ca.Function]:
@@ -125,18 +136,15 @@ def _sweep(s: Symbols) -> list[ca.Function]:
     value = ca.if_else(moves, to_mover + FAR * shown["standing"], gap + FAR * shown["moving"])
 
     origin = ca.vertcat(p.origin, ca.SX(before.numel() - 2, 1))
-    there, bounds, fenced = (
-        [x + origin for x in (before, after)],
-        ca.SX(FAR),
-        shown["standing"] + shown["guarded"],
-    )
+    there, bounds = [x + origin for x in (before, after)], ca.SX(FAR)
+    lift = ca.if_else(shown["standing"] + shown["guarded"], p.level, FAR)
     for i, name in enumerate(robot.position):
         if name in robot.limits:
             room = ca.fmin(
                 ca.fmin(*(x[i] for x in there)) - p.lowest[i],
                 p.highest[i] - ca.fmax(*(x[i] for x in there)),
             )
-            bounds = ca.fmin(bounds, room + ca.if_else(fenced, p.level, FAR))
+            bounds = ca.fmin(bounds, room + lift)
     if robot.ground is not None:
         bounds = ca.fmin(
             bounds, ca.fmin(*(x[1] for x in there)) - robot.ground + FAR * shown["moving"]
@@ -148,6 +156,7 @@ def _sweep(s: Symbols) -> list[ca.Function]:
         bounds - ring,
         _lawful(s, after),
         speeds[1] <= STANDING,
+        lift,
     )
     return s.for_each_disc("swept", [before, after, u, span], disc, value, list(said))
 

@@ -13,6 +13,8 @@ OUTCOMES = ("reached", "collision", "infeasible", "timeout")
 
 CAUSES = ("none", "barrier", "constraint", "guard", "outside", "overlap", "no_gain", "infeasible")
 """Why an input is not the one that was wanted. `command.py` has a sentence for each."""
+UNSEEN = -2
+"""An answer's index for the edge of the space that has been seen. A limit's is -1."""
 VIEWS = ("everything", "standing", "moving", "guarded")
 """Which obstacles a gap is measured to. The guard sees movers as `guard.py` says."""
 
@@ -21,9 +23,10 @@ CALL = {
     "memory": "Memory *",
     "offer": "Schedule *",
     "obstacles": "Obstacle *",
-    **dict.fromkeys(("scratch", "state", "points", "input", "table"), "double *"),
+    "unseen": "Obstacle *",
+    **dict.fromkeys(("scratch", "unseen_scratch", "state", "points", "input", "table"), "double *"),
     **dict.fromkeys(("tolerance", "task_key", "clearance"), "double "),
-    **dict.fromkeys(("obstacle_count", "point_count", "task_kind", "rows"), "int "),
+    **dict.fromkeys(("obstacle_count", "unseen_count", "point_count", "task_kind", "rows"), "int "),
 }
 """The arguments and results of a call into C, with their types there."""
 
@@ -66,23 +69,28 @@ class Layout(NamedTuple):
     ) -> "Layout":
         """From the problem's sizes."""
         parameters = _record(
-            "radius margin cruise_speed top_speed stray_speed guard stop_check reserve",
+            "radius margin cruise_speed top_speed stray_speed guard stop_check reserve "
+            "wheel_separation max_wheel_speed",
             **dict.fromkeys(("control_min", "control_max", "rest"), (controls,)),
             **dict.fromkeys(("state_min", "state_max", "state_span", "push"), (states,)),
             sides=(max(sides, 1), 5),
             control_weights=(len(KINDS), controls),
             # Set at each step: the robot's position, by how much it breaks each constraint, the
-            # limits widened to hold its state, and the gap that the guard asks for.
+            # limits widened to hold its state, the gap that the guard asks for, and the velocity
+            # that is commanded.
             origin=(2,),
             deficits=(constraints + 1,),
             lowest=(states,),
             highest=(states,),
             level=(),
+            command=(3,),
         )
         phase = _record("", gains=(gains,), speed_scale=(), detour=())
         schedule = _record("", first=phase, hold=(), then=phase)
         answer = _record("safe_for cause index guarded")
-        course = _record("backup reserve step steps arrival last", controls=(horizon, controls))
+        course = _record(
+            "backup reserve step steps arrival last", command=(3,), controls=(horizon, controls)
+        )
         memory = _record(
             "task_key progress planned stage_used",
             committed=course,

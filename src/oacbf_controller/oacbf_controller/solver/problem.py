@@ -32,6 +32,7 @@ CONSTANTS: dict[str, Any] = {
     "RECOVERY": 0.002,  # share of its range that a state outside its limits must regain a step
     "COMMAND_RESERVE": 0.1,  # an operator can hold the robot against the guard, so some is kept
     "BISECTIONS": 6,  # between the wanted input and a backup's
+    "ARC_BISECTIONS": 8,  # between a command and a stop on its arc
     "HELD": 0.3,  # s for which a CBF-QP's input stands in for a plan before a backup
     "LONGEST_BACKUP": 120.0,  # s after which one that has not arrived gives a finite promise
     "AT_REST": 1e-4,  # m of reach within which a backup has arrived
@@ -112,6 +113,8 @@ class Problem:
             "guard": robot.guard,
             "stop_check": tuning.stop_check,
             "reserve": robot.reserve,
+            "wheel_separation": robot.wheel_separation,
+            "max_wheel_speed": robot.max_wheel_speed,
             "sides": sides_of(robot.footprint) if robot.footprint else 0.0,
             "control_min": [*robot.input_min, *0 * extra],
             "control_max": [

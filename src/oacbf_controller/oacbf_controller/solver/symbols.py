@@ -35,7 +35,7 @@ class Symbols:
         robot, p = copy(robot), self.p
         limits = {name: (p.state_min[i], p.state_max[i]) for i, name in enumerate(robot.states)}
         limits |= {name: (low[i], high[i]) for i, name in enumerate(robot.inputs)}
-        robot._symbols = SimpleNamespace(radius=p.radius, limits=limits, sides=p.sides, push=p.push)
+        robot._symbols = SimpleNamespace(**vars(p), limits=limits)
         return robot
 
     def function(self, name: str, inputs: list[ca.SX], *outputs: Any) -> ca.Function:
@@ -70,7 +70,29 @@ class Symbols:
             u = law(robot.named_state(x - self.lean))
             inputs.append(clip((p.rest[:count] if u is None else dense(u)) + self.trim, *box))
             x = robot.predict(x, inputs[-1], robot.period / parts)
-        return ca.vertcat(sum(inputs) / parts, np.ones(self.multipliers.numel()))
+        control = ca.vertcat(sum(inputs) / parts, np.ones(self.multipliers.numel()))
+        return (
+            self.turning(control, control[robot._turning_input])
+            if robot.max_wheel_speed
+            else control
+        )
+
+    def speeds_after(self, control: ca.SX) -> ca.SX:
+        """The velocity that the drive is sent for this control."""
+        return self.robot.predict(self.x, control[: self.u.numel()], self.robot.period)[
+            self.robot._speeds
+        ]
+
+    def turning(self, control: ca.SX, rate: ca.SX) -> ca.SX:
+        """The control with this yaw rate, or with as much of it as the wheels have left."""
+        p, changed = self.p, ca.SX(control)
+        if self.robot.max_wheel_speed:
+            spare = (1 - 1e-6) * p.max_wheel_speed - ca.fabs(self.speeds_after(control))
+            rate = clip(
+                rate, *(sign * ca.fmax(spare, 0) * 2 / p.wheel_separation for sign in (-1, 1))
+            )
+        changed[self.robot._turning_input] = rate
+        return changed
 
 
 def dense(value: Any) -> ca.SX:

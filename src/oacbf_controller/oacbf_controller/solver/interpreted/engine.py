@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
 from oacbf_controller.solver.engine import Engine, Rollout
 from oacbf_controller.solver.interpreted import guidance, sqp
+from oacbf_controller.solver.interpreted.arc import slow_on_arc
 from oacbf_controller.solver.interpreted.calls import Calls
 from oacbf_controller.solver.interpreted.guard import guard, safe_among_movers
 from oacbf_controller.solver.interpreted.ipopt import Ipopt
@@ -27,17 +28,26 @@ class InterpretedEngine(Engine):
 
     def __init__(self, problem: Problem, solver: str) -> None:
         super().__init__(problem)
+        self._unseen = NO_OBSTACLES
         simulate = problem.functions["predict"].mapaccum(problem.horizon)
         self._calls = Calls({**problem.functions, "simulate": simulate})
         self.optimise: Callable[[Instance, np.ndarray, int], Plan] = (
             Ipopt(problem) if solver == "ipopt" else partial(sqp.optimise, solver=solver)
         )
 
+    def set_unseen(self, discs: Obstacles) -> None:
+        self._unseen = discs
+
     def _around(
         self, x: np.ndarray, obstacles: Obstacles, memory: np.ndarray | None = None
     ) -> Surroundings:
+        live = memory is None or memory is self.memory
         parameters = (self.memory if memory is None else memory)["parameters"]
-        return Surroundings(self.problem, self._calls, parameters, x, obstacles)
+        unseen = self._unseen if live else NO_OBSTACLES
+        return Surroundings(self.problem, self._calls, parameters, x, obstacles, unseen)
+
+    def _keeps_arc(self, task: Task) -> bool:
+        return self.problem.robot.keep_arc and task.kind == "velocity"
 
     def step(
         self,
@@ -50,6 +60,7 @@ class InterpretedEngine(Engine):
         memory = self.memory if memory is None else memory
         around = self._around(x, obstacles, memory)
         guidance.make_progress(self.problem.robot, task, memory, x)
+        around.parameters["command"] = task.points[0, :3] * self._keeps_arc(task)
         offered = Schedule.from_array(offer) if offer is not None and offer[0] > 0 else None
         status, plan, schedule = self._solve(around, task, offered, memory)
         solved, p = status in ("ok", "margin"), around.parameters
@@ -61,9 +72,8 @@ class InterpretedEngine(Engine):
             _say(memory, "no_gain" if status == "unsafe" else "infeasible", -1)
         if p["guard"] or p["stop_check"] or not task.has_goal or not solved:
             reserve = max(float(p["reserve"]), 0 if task.has_goal else CONSTANTS["COMMAND_RESERVE"])
-            control = guard(
-                around, memory, reserve, plan.controls if plan and solved else control[None]
-            )
+            ahead = plan.controls if plan and solved and not self._keeps_arc(task) else [control]
+            control = guard(around, memory, reserve, np.array(ahead))
             if plan and solved and memory["answer"]["guarded"]:
                 changed = self._instance.evaluate(np.vstack([control, plan.controls[1:]]))
                 status = status if changed.holds[0] else "braking"
@@ -156,6 +166,8 @@ class InterpretedEngine(Engine):
             lowest=np.minimum(p["state_min"] - origin, around.x + regained),
             highest=np.maximum(p["state_max"] - origin, around.x - regained),
         )
+        if self._keeps_arc(task):
+            return slow_on_arc(instance)
         warm, refinements = memory["planned"] and problem.predictive, CONSTANTS["REFINEMENTS"]
         later = np.minimum(
             np.arange(problem.horizon) + (not memory["stage_used"]), problem.horizon - 1

@@ -17,6 +17,7 @@ class _Course(NamedTuple):
     steps: float
     arrival: float
     last: int
+    command: np.ndarray
     controls: np.ndarray
 
     def has_arrived(self, steps: int) -> bool:
@@ -46,17 +47,22 @@ def guard(around: Surroundings, memory: np.ndarray, reserve: float, plan: np.nda
     p["highest"] = np.where(x > p["state_max"], x + slack, p["state_max"])
     p["level"] = 1e9
     gap, floor = around.held(around.x, 0.0, "standing").gap, CONSTANTS["LEAST_GAP"]
-    p["level"] = min(max(p["margin"] / 2, floor), max(0.9 * gap, min(gap, floor))) - 1e-9
+    p["level"] = min(max(p["margin"] / 2, floor), gap, max(0.9 * gap, floor)) - 1e-9
 
     control, robot, tried = plan[0], around.problem.robot, []
     ahead = len(plan) * robot._stage if around.problem.predictive else CONSTANTS["HELD"]
-    count, first = len(_backups(around, around.x, reserve)[0]), int(memory["committed"]["backup"])
+    count, first = (
+        len(_backups(around, around.x, reserve, p["command"])[0]),
+        int(memory["committed"]["backup"]),
+    )
     controls, steps = (
         np.resize(plan, memory["plan"].shape),
         int(ahead / robot.period + 1e-9),
     )
     for n in range(count * (2 if steps > 1 else 1)):
-        course = _Course((first + n) % count, reserve, 1, steps * (n >= count), 0, 0, controls)
+        course = _Course(
+            (first + n) % count, reserve, 1, steps * (n >= count), 0, 0, p["command"], controls
+        )
         tried.append(verdict := _follow(around, control, course))
         if verdict.passed:
             break
@@ -90,8 +96,10 @@ def safe_among_movers(around: Surroundings, u: np.ndarray) -> float:
     return float(period + room / (around.fastest + stray + speed))
 
 
-def _backups(around: Surroundings, x: np.ndarray, reserve: float) -> tuple[np.ndarray, np.ndarray]:
-    controls, regions = around.calls("backups", x, reserve)
+def _backups(
+    around: Surroundings, x: np.ndarray, reserve: float, command: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    controls, regions = around.calls("backups", x, reserve, command)
     return controls.reshape(-1, around.problem.controls), regions.reshape(-1, 3)
 
 
@@ -126,7 +134,10 @@ def _follow(
             verdict = verdict._replace(gap=gap, obstacle=move.nearest if gap < level else -1)
         if not (gap >= level and move.lawful) and not thorough:
             return verdict._replace(passed=False, lasts=k * period)
-        control, regions = _control(around, course, k, x), _backups(around, x, course.reserve)[1]
+        control, regions = (
+            _control(around, course, k, x),
+            _backups(around, x, course.reserve, course.command)[1],
+        )
         settled = move.standing if problem.can_stop else (k + 1) * period >= stop_time
         if settled or not (movers or (robot.constraints and problem.can_stop)):
             for b, (*center, reach) in enumerate(regions):
@@ -145,7 +156,7 @@ def _control(around: Surroundings, course: _Course, steps: int, x: np.ndarray) -
     p, robot, step = around.parameters, around.problem.robot, course.step + steps
     if course.has_arrived(steps) or step >= course.steps:
         backup = course.last if course.has_arrived(steps) else course.backup
-        return np.array(_backups(around, x, course.reserve)[0][int(backup)])
+        return np.array(_backups(around, x, course.reserve, course.command)[0][int(backup)])
     box = (
         p["rest"] + (1 - course.reserve) * (p[end] - p["rest"])
         for end in ("control_min", "control_max")
@@ -155,8 +166,12 @@ def _control(around: Surroundings, course: _Course, steps: int, x: np.ndarray) -
 
 
 def _fall_backs(around: Surroundings, memory: np.ndarray, reserve: float) -> list[_Option]:
-    kept, first = _Course(*memory["committed"].copy().item()), _backups(around, around.x, 0.0)[0]
-    options = [(u, _Course(n, reserve, 1, 0, 0, 0, 0 * kept.controls)) for n, u in enumerate(first)]
+    kept, command = _Course(*memory["committed"].copy().item()), around.parameters["command"]
+    first = _backups(around, around.x, 0.0, command)[0]
+    options = [
+        (u, _Course(n, reserve, 1, 0, 0, 0, command, 0 * kept.controls))
+        for n, u in enumerate(first)
+    ]
     return [*options, (_control(around, kept, 0, around.x), kept._replace(step=kept.step + 1))]
 
 

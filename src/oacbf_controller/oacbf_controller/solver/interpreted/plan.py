@@ -69,8 +69,8 @@ class Instance(NamedTuple):
             self.obstacles[indices].after(self.around.problem.robot._stage * stages[:, None]).rows
         )
 
-    def evaluate(self, controls: np.ndarray) -> Plan:
-        """Runs the model over the controls, and checks every constraint."""
+    def evaluate(self, controls: np.ndarray, stages: int | None = None) -> Plan:
+        """Runs the model over the controls, and checks every constraint of that many stages."""
         problem, calls, x = self.around.problem, self.around.calls, self.around.x
         controls, horizon, count = (
             np.clip(controls, *self.box),
@@ -80,19 +80,19 @@ class Instance(NamedTuple):
         later = calls.one("simulate", x, controls, np.tile(calls.parameters, horizon))
         states = np.vstack([x, later.reshape(horizon, -1)])
         features = calls("row_features", states[:-1], controls, self.gains, self.clearance)[0]
-        stages, indices = np.indices((horizon, count)).reshape(2, -1)
+        when, indices = np.indices((horizon, count)).reshape(2, -1)
         barriers = np.hstack(
             [
-                calls("row_value", features[stages], self.discs(stages, indices))[0].reshape(
+                calls("row_value", features[when], self.discs(when, indices))[0].reshape(
                     horizon, count
                 ),
                 calls("constraint_rows", states[:-1], controls, self.gains)[0][:, :-1],
             ]
         )
         limits = np.hstack([states[1:] - self.lowest, self.highest - states[1:]])
-        rows = np.hstack([barriers, CONSTANTS["LIMIT_SCALE"] * limits])
+        rows = np.hstack([barriers, CONSTANTS["LIMIT_SCALE"] * limits])[:stages]
         backoff = np.broadcast_to(problem.barrier_backoff[:, None], barriers.shape)
-        wanted = np.hstack([backoff, self.limit_backoff, self.limit_backoff])
+        wanted = np.hstack([backoff, self.limit_backoff, self.limit_backoff])[:stages]
         changes = np.diff(controls, axis=0, prepend=self.previous[None])
         cost = (
             (self.state_weights * (states[1:] - self.reference) ** 2).sum()

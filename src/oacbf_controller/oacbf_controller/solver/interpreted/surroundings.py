@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.solver.guard import SWEEP
+from oacbf_controller.solver.guard import FAR, SWEEP
 from oacbf_controller.solver.interpreted.calls import Calls
-from oacbf_controller.solver.layout import VIEWS, flat
+from oacbf_controller.solver.layout import UNSEEN, VIEWS, flat
 from oacbf_controller.solver.problem import CONSTANTS, Problem
 
 
@@ -22,12 +22,14 @@ class Surroundings:
         parameters: np.ndarray,
         x: np.ndarray,
         discs: Obstacles,
+        unseen: Obstacles,
     ) -> None:
         self.problem, self.calls, self.parameters = problem, calls, parameters
         parameters["origin"], calls.parameters = x[:2], flat(parameters)
         self.x, self.world_x = np.append([0.0, 0.0], x[2:]), x
         parameters["deficits"] = calls.one("constraint_deficits", self.x)
         self.obstacles = Obstacles.of(discs.centers - x[:2], discs.radii, discs.velocities)
+        self._unseen = Obstacles.of(unseen.centers - x[:2], unseen.radii)
         self.fastest = float(abs(discs.velocities).sum(axis=1).max(initial=0))
         self.here = self.held(self.x)
         self.gap = self.here.gap
@@ -54,6 +56,9 @@ class Surroundings:
         move.gaps = self.calls("swept_value", features, self.obstacles.rows)[0][:, 0]
         move.gap = float(move.gaps.min(initial=move.bounds))
         move.nearest = int(move.gaps.argmin()) if move.gap < move.bounds else -1
+        edge = self.calls("swept_value", features, self._unseen.rows)[0].min(initial=np.inf)
+        if move.lift < FAR and edge + move.lift < move.gap:
+            move.gap, move.nearest = float(edge + move.lift), UNSEEN
         return move
 
     def held(

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from oacbf_controller.solver.guard import FAR, SWEEP
-from oacbf_controller.solver.layout import CALL, CAUSES, OUTCOMES, STATUSES, VIEWS, Layout
+from oacbf_controller.solver.layout import CALL, CAUSES, OUTCOMES, STATUSES, UNSEEN, VIEWS, Layout
 from oacbf_controller.solver.problem import CONSTANTS, Problem
 from oacbf_controller.solver.task import KINDS
 
@@ -106,6 +106,8 @@ def _constants(problem: Problem) -> dict[str, Any]:
         "HAS_BACKUPS": problem.has_backups,
         "CAN_STOP": problem.can_stop,
         "HAS_FOOTPRINT": bool(robot.footprint),
+        "KEEPS_ARC": robot.keep_arc,
+        "UNSEEN": UNSEEN,
         "STOP_TIME": float(robot.tuning.stop_time),
         "FAR": FAR,
         "REACH": float(robot.tuning.reach),

@@ -1,5 +1,6 @@
 #include "control.h"
 
+#include "arc.h"
 #include "guard.h"
 #include "guidance.h"
 
@@ -9,6 +10,10 @@ static int has_gains(const Schedule *schedule) {
 
 static int same_gains(const Phase *a, const Phase *b) {
     return !memcmp(a->gains, b->gains, sizeof a->gains);
+}
+
+static int keeps_arc(const Call *call) {
+    return KEEPS_ARC && call->task_kind == TASK_VELOCITY;
 }
 
 /* A state that starts outside its limits has to come back gradually, not in one step. */
@@ -35,6 +40,10 @@ static int solve_warm(const Call *call, const Phase *phase, double clearance, Pl
     copy(instance->previous, memory->planned ? memory->previous : memory->parameters.rest,
          CONTROLS);
     guide(instance, call, phase);
+    if (keeps_arc(call)) {
+        slow_on_arc(instance, plan);
+        return plan->feasible;
+    }
     const int warm = PREDICTIVE && memory->planned != 0;
     const int shift = memory->stage_used == 0;
     for (int k = 0; k < HORIZON; k++) {
@@ -51,7 +60,7 @@ static int solve_warm(const Call *call, const Phase *phase, double clearance, Pl
 static int solve_with_restarts(const Call *call, const Phase *phase, double clearance, Plan *plan) {
     Workspace *work = call->work;
     solve_warm(call, phase, clearance, plan);
-    for (int e = 0; e < EVASIONS && PREDICTIVE && !plan->feasible; e++) {
+    for (int e = 0; e < EVASIONS && PREDICTIVE && !keeps_arc(call) && !plan->feasible; e++) {
         Plan retry;
         double x[STATES];
         copy(x, work->around.x, STATES);
@@ -152,13 +161,8 @@ static Answer explain(const Plan *plan, int status) {
 
 /* Whether the first stage's rows hold, after its control has been changed. */
 static int first_stage_holds(Instance *instance, Plan *plan) {
-    evaluate_plan(instance, plan);
-    for (int r = 0; r < plan->near_count && plan->near[r].stage == 0; r++) {
-        if (!(plan->near[r].value + backoff(instance, plan->near[r]) >= 0)) {
-            return 0;
-        }
-    }
-    return 1;
+    evaluate_first_stage(instance, plan);
+    return plan->feasible;
 }
 
 /* A state that is inside an obstacle, or breaks a limit or a constraint, is never ok. */
@@ -190,6 +194,9 @@ int control_step(const Call *call, const double *x, const Schedule *offer, doubl
     instance->task_kind = call->task_kind;
     make_progress(call, x);
     set_state_limits(instance);
+    for (int i = 0; i < 3 && KEEPS_ARC; i++) {
+        memory->parameters.command[i] = keeps_arc(call) ? call->points[i] : 0;
+    }
 
     Plan plan;
     int status = solve(call, offer && has_gains(offer) ? offer : NULL, &plan);
@@ -203,7 +210,7 @@ int control_step(const Call *call, const double *x, const Schedule *offer, doubl
     }
     if (parameters->guard != 0 || parameters->stop_check != 0 || !has_goal(call) || !solved) {
         const double reserve = maximum(parameters->reserve, has_goal(call) ? 0 : COMMAND_RESERVE);
-        guard(around, memory, reserve, plan.controls, solved ? HORIZON : 1);
+        guard(around, memory, reserve, plan.controls, solved && !keeps_arc(call) ? HORIZON : 1);
         if (solved && memory->answer.guarded != 0 && !first_stage_holds(instance, &plan)) {
             status = STATUS_BRAKING;
         }

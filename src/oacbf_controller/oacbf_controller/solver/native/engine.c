@@ -48,6 +48,7 @@ void oacbf_advance(Call *call) {
 
 int oacbf_rollout(Call *call) {
     const int limit = call->rows;
+    call->unseen_count = 0; /* more will be seen on the way */
     double *x = call->state;
     call->clearance = INFINITY;
     for (call->rows = 0; call->rows < limit;) {

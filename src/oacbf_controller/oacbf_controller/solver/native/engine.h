@@ -6,7 +6,7 @@
 #define EXPORT __attribute__((visibility("default")))
 
 /* The bytes that call->work needs. call->scratch needs SCRATCH_COLUMNS (obstacle_count + 8)
- * doubles. Both start on a 64-byte boundary. */
+ * doubles, and unseen_scratch likewise. All start on a 64-byte boundary. */
 EXPORT int oacbf_work_size(void);
 
 /* One control step from call->state. Sets call->input and returns a STATUS_. */

@@ -53,6 +53,12 @@ class NativeEngine(Engine):
             call.points, call.point_count = task.points.ctypes.data, len(task.points)
             call.tolerance, call.task_key = task.tolerance, task.key
 
+    def set_unseen(self, discs: Obstacles) -> None:
+        call, count = self._call, len(discs)
+        self._unseen = discs.rows.copy(), _aligned(CONSTANTS["SCRATCH_COLUMNS"] * (count + 8))
+        call.unseen, call.unseen_scratch = (each.ctypes.data for each in self._unseen)
+        call.unseen_count = count
+
     def _set_table(self, table: np.ndarray, rows: int) -> None:
         self._call.table, self._call.rows = table.ctypes.data, rows
 
@@ -85,10 +91,11 @@ class NativeEngine(Engine):
         self._load(x, obstacles, task)
         self._set_table(log, steps)
         self._offer[:], call.memory = 0 if offer is None else offer, memory.ctypes.data
+        unseen = call.unseen_count
         try:
             outcome = OUTCOMES[self._library.oacbf_rollout(self._reference)]
         finally:
-            call.memory, self._offer[0] = self._live, 0
+            call.memory, call.unseen_count, self._offer[0] = self._live, unseen, 0
         later = Obstacles(self._obstacles.copy())
         return Rollout(outcome, log[: call.rows], call.clearance, self._state.copy(), later, memory)
 

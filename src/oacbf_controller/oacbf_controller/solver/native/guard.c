@@ -54,7 +54,8 @@ static int free_region(const Surroundings *around, const double *x, int only,
 static void course_control(const Parameters *parameters, const Course *course, int steps,
                            const double *x, double *control, double regions[BACKUPS][REGION_SIZE]) {
     double controls[BACKUPS][CONTROLS];
-    backups(x, &course->reserve, parameters, (double *)controls, (double *)regions);
+    backups(x, &course->reserve, course->command, parameters, (double *)controls,
+            (double *)regions);
     const double step = course->step + steps;
     const int arrived = has_arrived(course, steps);
     if (arrived || !(step < course->steps)) {
@@ -145,12 +146,18 @@ static Verdict test_control(const Surroundings *around, Option *option, double s
     return best;
 }
 
+static Course fresh_course(const Parameters *parameters, double backup) {
+    Course course = {.backup = backup};
+    copy(course.command, parameters->command, 3);
+    return course;
+}
+
 /* Backup n from the present state on, its first input with no reserve. After the last comes the
  * course that was committed a step earlier. */
 static void fall_back(const Surroundings *around, const Memory *memory, int n, double reserve,
                       Option *option) {
     double regions[BACKUPS][REGION_SIZE];
-    option->course = n < BACKUPS ? (Course){.backup = n} : memory->committed;
+    option->course = n < BACKUPS ? fresh_course(around->parameters, n) : memory->committed;
     course_control(around->parameters, &option->course, 0, around->x, option->control, regions);
     option->course.step++;
     if (n < BACKUPS) {
@@ -235,7 +242,7 @@ static Course committed(Course course, Verdict verdict) {
 
 /* Half the margin. A robot that is nearer already may use up a little of what it has. */
 static double wanted_gap(const Parameters *parameters, double gap) {
-    const double kept = maximum(0.9 * gap, minimum(gap, LEAST_GAP));
+    const double kept = minimum(gap, maximum(0.9 * gap, LEAST_GAP));
     return minimum(maximum(parameters->margin / 2, LEAST_GAP), kept) - 1e-9;
 }
 
@@ -250,12 +257,14 @@ void guard(const Surroundings *around, Memory *memory, double reserve, double pl
         parameters->highest[i] =
             x > parameters->state_max[i] ? x + slack : parameters->state_max[i];
     }
-    parameters->level = FAR; /* so that the fence is left out */
+    parameters->level = FAR; /* so that the fence and unseen space are left out */
     const double gap =
         around->fastest > 0 ? gap_at(around, around->x, 0, VIEW_STANDING) : around->gap;
     parameters->level = wanted_gap(parameters, gap);
 
-    Option option = {.course = {.backup = memory->committed.backup, .reserve = reserve, .step = 1}};
+    Option option = {.course = fresh_course(parameters, memory->committed.backup)};
+    option.course.reserve = reserve;
+    option.course.step = 1;
     copy(option.control, control, CONTROLS);
     memcpy(option.course.controls, plan, stages * sizeof *plan);
     Verdict verdict =

@@ -109,18 +109,18 @@ static double stage_cost(const Instance *instance, const Plan *plan, int k) {
     return cost / 2;
 }
 
-void evaluate_plan(Instance *instance, Plan *plan) {
+static inline void evaluate_stages(Instance *instance, Plan *plan, int stages) {
     plan->feasible = 1;
     plan->near_count = 0;
     plan->binding = (Row){0};
     plan->violation = 0;
     copy(plan->states[0], instance->around->x, STATES);
-    for (int k = 0; k < HORIZON; k++) {
+    for (int k = 0; k < stages; k++) {
         row_features(plan->states[k], plan->controls[k], instance->gains, &instance->clearance,
                      instance->around->parameters, instance->features[k], plan->states[k + 1]);
     }
     double cost = 0;
-    for (int k = 0; k < HORIZON; k++) {
+    for (int k = 0; k < stages; k++) {
         note_obstacle_rows(instance, plan, k);
         note_other_rows(instance, plan, k);
         cost += stage_cost(instance, plan, k);
@@ -131,6 +131,14 @@ void evaluate_plan(Instance *instance, Plan *plan) {
         plan->feasible = 0;
         plan->violation = INFINITY;
     }
+}
+
+void evaluate_plan(Instance *instance, Plan *plan) {
+    evaluate_stages(instance, plan, HORIZON);
+}
+
+void evaluate_first_stage(Instance *instance, Plan *plan) {
+    evaluate_stages(instance, plan, 1);
 }
 
 int is_better(const Plan *plan, const Plan *other) {

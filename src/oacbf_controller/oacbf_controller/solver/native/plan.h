@@ -45,6 +45,9 @@ typedef struct {
 /* Fills in everything that follows from plan->controls. */
 void evaluate_plan(Instance *instance, Plan *plan);
 
+/* The same for the first stage alone. */
+void evaluate_first_stage(Instance *instance, Plan *plan);
+
 /* A row's value at the plan that was evaluated last. */
 double row_at(const Instance *instance, const Plan *plan, Row row);
 

@@ -20,10 +20,9 @@ DEFINE_FOR_EVERY_DISC(every_row, row_value)
 DEFINE_FOR_EVERY_DISC(every_best_barrier, best_barrier_value)
 DEFINE_FOR_EVERY_DISC(every_inner, inner_value)
 
-void localise(Surroundings *around, const Call *call, const double *x) {
-    const int count = call->obstacle_count;
+/* Lays `count` obstacles out in `room`, measured from the point x. */
+static Discs in_columns(const Obstacle *obstacles, int count, double *room, const double *x) {
     const size_t padded = PADDED(count);
-    double *const room = call->scratch;
     const Discs discs = {room,
                          room + padded,
                          room + 2 * padded,
@@ -31,20 +30,30 @@ void localise(Surroundings *around, const Call *call, const double *x) {
                          room + 4 * padded,
                          room + 5 * padded,
                          count};
-    double fastest = 0;
     for (int j = 0; j < (int)padded; j++) {
-        const Obstacle *disc = call->obstacles + (j < count ? j : count - 1);
+        const Obstacle *disc = obstacles + (j < count ? j : count - 1);
         discs.x[j] = disc->x - x[0];
         discs.y[j] = disc->y - x[1];
         discs.radius[j] = disc->radius;
         discs.vx[j] = disc->vx;
         discs.vy[j] = disc->vy;
-        fastest = maximum(fastest, fabs(disc->vx) + fabs(disc->vy));
     }
+    return discs;
+}
+
+void localise(Surroundings *around, const Call *call, const double *x) {
     Parameters *parameters = &call->memory->parameters;
     around->parameters = parameters;
-    around->discs = discs;
-    around->fastest = fastest;
+    around->discs = in_columns(call->obstacles, call->obstacle_count, call->scratch, x);
+    around->unseen.count = 0;
+    if (call->unseen_count) {
+        around->unseen = in_columns(call->unseen, call->unseen_count, call->unseen_scratch, x);
+    }
+    around->fastest = 0;
+    for (int j = 0; j < call->obstacle_count; j++) {
+        const double speed = fabs(around->discs.vx[j]) + fabs(around->discs.vy[j]);
+        around->fastest = maximum(around->fastest, speed);
+    }
     copy(parameters->origin, x, 2);
     copy(around->x, x, STATES);
     around->x[0] = 0;
@@ -53,9 +62,8 @@ void localise(Surroundings *around, const Call *call, const double *x) {
     constraint_deficits(around->x, parameters, parameters->deficits);
 }
 
-__attribute__((flatten)) double gap_of(const Surroundings *around, const Move *move) {
-    const Discs *discs = &around->discs;
-    const double *restrict features = move->features;
+__attribute__((flatten)) static double least_swept(const Discs *discs,
+                                                   const double *restrict features) {
     double *restrict values = discs->values;
     const long count = PADDED((long)discs->count);
 #pragma GCC ivdep
@@ -64,12 +72,22 @@ __attribute__((flatten)) double gap_of(const Surroundings *around, const Move *m
         swept_value(features, DISC(discs, j, 0), &value);
         values[j] = value;
     }
-    double gap = move->sweep.bounds;
+    double gap = INFINITY;
 #pragma omp simd reduction(min : gap)
     for (long j = 0; j < count; j++) {
         gap = minimum(gap, values[j]);
     }
     return gap;
+}
+
+double gap_of(const Surroundings *around, const Move *move) {
+    const double gap = minimum(move->sweep.bounds, least_swept(&around->discs, move->features));
+    if (!around->unseen.count || move->sweep.lift >= FAR) {
+        return gap;
+    }
+    /* Its first value is the least, for `disc_at`. */
+    around->unseen.values[0] = least_swept(&around->unseen, move->features) + move->sweep.lift;
+    return minimum(gap, around->unseen.values[0]);
 }
 
 double gap_at(const Surroundings *around, const double *x, double seconds, int view) {
@@ -91,7 +109,7 @@ int disc_at(const Surroundings *around, double gap) {
             return j;
         }
     }
-    return -1;
+    return around->unseen.count && around->unseen.values[0] == gap ? UNSEEN : -1;
 }
 
 int broken_limit(const Surroundings *around) {

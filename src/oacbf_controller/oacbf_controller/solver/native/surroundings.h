@@ -20,6 +20,7 @@ typedef struct {
     Parameters *parameters;
     double x[STATES];
     Discs discs;
+    Discs unseen;   /* the edge of the space that has been seen, which only the guard keeps from */
     double gap;     /* to the nearest obstacle or the ground, m */
     double fastest; /* a bound on every obstacle's speed, m/s */
 } Surroundings;
@@ -57,7 +58,7 @@ double gap_at(const Surroundings *around, const double *x, double seconds, int v
 /* The same among what stands, for a robot that goes round the local state x at this distance. */
 double gap_of_circle(const Surroundings *around, const double *x, double radius);
 
-/* The disc whose gap the last of those calls returned, or -1 if that was a bound's. */
+/* The disc whose gap the last of those calls returned, or UNSEEN, or -1 for a bound. */
 int disc_at(const Surroundings *around, double gap);
 
 /* The first state that is outside its limits, or -1. */
