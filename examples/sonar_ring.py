@@ -16,7 +16,8 @@ class SonarRing(Source):
         """Points where there was an echo, and the space before each as free."""
         ranges = reading / 100
         points = ranges[:, None] * np.column_stack([np.cos(BEARINGS), np.sin(BEARINGS)])
-        return Observation(points[reading < NO_ECHO], ranges, first=0.0, increment=BEARINGS[1])
+        step = BEARINGS[1] / 5  # five rays stand for each sonar's cone
+        return Observation(points[reading < NO_ECHO], ranges.repeat(5), -2 * step, step)
 
 
 def ping(position: complex, yaw: float, pillar: complex, radius: float) -> np.ndarray:
@@ -27,7 +28,7 @@ def ping(position: complex, yaw: float, pillar: complex, radius: float) -> np.nd
 
 
 def main() -> None:
-    pilot = Pilot("unicycle")
+    pilot = Pilot("unicycle", observation_sources=["sonar"])
     pilot.add_source("sonar", SonarRing())
     pilot.go_to(5.0, 0.0)
     position, yaw, twist, pillar, gap = 0j, 0.0, (0.0, 0.0, 0.0), 2.5 + 0.1j, np.inf

@@ -8,6 +8,7 @@ def generate_launch_description():
     own = {
         "mode": ("navigate or filter; by default as the parameters say", ""),
         "scene": ("A scene in which to simulate the driver; empty for a real robot", ""),
+        "use_sim_time": ("Follow /clock, as in Gazebo: true or false", "false"),
     }
-    used = ("params_file", "mode", "method", "scene")
+    used = ("params_file", "method", *own)
     return description(own, lambda values: robot_nodes(**{name: values[name] for name in used}))

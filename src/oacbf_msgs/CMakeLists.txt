@@ -9,6 +9,7 @@ find_package(std_msgs REQUIRED)
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Alpha.msg
   msg/Command.msg
+  msg/Conditions.msg
   msg/ControllerStatus.msg
   msg/Obstacles.msg
   msg/Safety.msg

@@ -3,11 +3,28 @@ import bz2
 import numpy as np
 import pytest
 
-from oacbf_bridge.cover import Cover
+from oacbf_bridge.options import SourceOptions
 from oacbf_bridge.sources.laser import Laser, Scan
-from oacbf_bridge.sweep import lay_out
+from oacbf_bridge.space.cover import Cover as Standing
+from oacbf_bridge.space.sweep import lay_out
+from oacbf_bridge.space.tracker import Tracker
 from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_sim.lidar import cast
+
+LASER = Laser(SourceOptions())
+
+
+class Cover:
+    """What stands and what moves, as one source's share of the space has them."""
+
+    def __init__(self, cell, memory):
+        self.standing, self.tracker = Standing(cell, memory), Tracker()
+
+    def add(self, sweep):
+        self.standing.add(sweep, ~self.tracker.add(sweep, 0.0), near=0.5)
+
+    def discs(self, time):
+        return self.standing.discs + self.tracker.discs(time)
 
 
 def look(discs, time=0.0, position=0j, heading=0.0, view=2 * np.pi, noise=0.0):
@@ -19,7 +36,7 @@ def look(discs, time=0.0, position=0j, heading=0.0, view=2 * np.pi, noise=0.0):
     ranges += rng.normal(0, noise, 360)
     position += complex(*rng.normal(0, noise / 2, 2))
     return lay_out(
-        Laser().observe(Scan(time, ranges, -view / 2, step, 0.1, 8.0)), time, position, heading
+        LASER.observe(Scan(time, ranges, -view / 2, step, 0.1, 8.0)), time, position, heading
     )
 
 
@@ -105,7 +122,7 @@ def test_every_return_of_a_real_log_is_covered(data_dir):
             values = np.array(fields[2:185], float)
             ranges, (x, y, heading), time = values[:180], values[180:], count / 5
             scan = Scan(time, ranges, angles[0], np.radians(1), 0.0, 81.0)
-            cover.add(lay_out(Laser().observe(scan), time, complex(x, y), heading))
+            cover.add(lay_out(LASER.observe(scan), time, complex(x, y), heading))
             points = complex(x, y) + ranges * np.exp(1j * (heading + angles))
             assert gaps(points[ranges < 81], cover.discs(time).rows).max() <= 0
             count += 1

@@ -177,3 +177,8 @@ def test_nav2s_own_maps_load(data_dir):
     assert depot.occupied.mean() < 0.1
     assert sandbox.distance([-2.0, -0.5]) > 0.3  # where the TurtleBot starts
     assert sandbox.distance([-8.0, -8.0]) == 0  # unknown
+
+
+def test_the_grey_of_unknown_cells_is_not_free_whatever_the_threshold(tmp_path):
+    assert load_map(write_map(tmp_path, free_thresh="0.25")).occupied.tolist() == OCCUPIED
+    assert not load_map(write_map(tmp_path, free_thresh="0.25", mode="scale")).occupied[0, 1]

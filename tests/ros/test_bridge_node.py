@@ -13,8 +13,9 @@ from geometry_msgs.msg import TransformStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import LaserScan
+from sensor_msgs.msg import LaserScan, PointCloud2, PointField, Range
 from std_msgs.msg import Header
+from std_srvs.srv import SetBool
 
 from oacbf_controller.ros.convert import seconds, to_stamp
 from oacbf_msgs.msg import Command, Obstacles, State
@@ -29,7 +30,7 @@ class Rig:
         self.probe, self.operator = probe, operator
         self.process = spawn("oacbf_bridge.ros", use_sim_time=True, **parameters)
         self.time, self.pace, self.silent = 0.0, 0.05, set()
-        self.speed, self.desired = SPEED, SPEED
+        self.height, self.desired, self.also = 0.0, SPEED, lambda header: None
         self.odom_frame, self.laser_frame = "odom", "base_link"
         self.ranges, self.increment = [3.0], 0.1
         self.sent = probe.record(out, "cmd_vel")
@@ -55,11 +56,12 @@ class Rig:
         self._publish("/clock", Clock(clock=stamp))
         odometry = Odometry(header=Header(stamp=stamp, frame_id=self.odom_frame))
         odometry.child_frame_id, odometry.pose.pose.position.x = "base_link", SPEED * self.time
-        odometry.twist.twist.linear.x = self.speed
+        odometry.twist.twist.linear.x, odometry.pose.pose.position.z = SPEED, self.height
         self._publish("odom", odometry)
         scan = LaserScan(header=Header(stamp=stamp, frame_id=self.laser_frame), range_max=8.0)
         scan.ranges, scan.angle_increment, scan.range_min = self.ranges, self.increment, 0.5
         self._publish("scan", scan)
+        self.also(Header(stamp=stamp, frame_id="base_link"))
         desired = self.operator()
         getattr(desired, "twist", desired).linear.x = self.desired
         self._publish("cmd_vel_in", desired)
@@ -123,7 +125,7 @@ def test_it_follows_simulated_time_from_zero_at_any_pace_and_back(probe, spawn):
 
     rig.time, rig.pace = 50.0, 0.05
     assert abs(rig.newest_discs()[0] - 3) < 0.1
-    rig.time, rig.ranges = 0.0, [math.nan]
+    rig.time, rig.ranges = 0.0, [math.inf]
     rig.until_said("clock jumped back")
     rig.until(lambda: seconds(rig.obstacles[-1].header.stamp) < 50)
     assert len(rig.obstacles[-1].x) == 0
@@ -133,7 +135,7 @@ def test_it_follows_simulated_time_from_zero_at_any_pace_and_back(probe, spawn):
 def test_bad_messages_are_dropped_and_named_and_ctrl_c_sends_a_stop(probe, spawn):
     rig = Rig(probe, spawn, mode="filter")
     for name, bad, words in (
-        ("speed", math.nan, ("dropped", "odom", "NaN")),
+        ("height", math.nan, ("dropped", "odom", "NaN")),
         ("desired", math.inf, ("dropped", "cmd_vel_in", "Inf")),
         ("laser_frame", "lidar", ("dropped", "'lidar'", "'base_link'", "laser_pose")),
         ("odom_frame", "world", ("dropped", "'world'", "'odom'")),
@@ -197,3 +199,49 @@ def test_a_car_gets_ackermann_commands_or_is_told_what_to_install(probe, spawn):
     else:
         assert rig.process.wait(60) == 2
         assert "ackermann-msgs" in rig.process.output()
+
+
+def test_sources_of_each_type_with_nav2s_names_are_placed_and_watched(probe, spawn):
+    sources = {
+        "observation_sources": "scan camera sonar",
+        "camera": {
+            "data_type": "PointCloud2",
+            "topic": "points",
+            "max_height": 1.0,
+            "marking": True,
+        },
+        "sonar": {"type": "range", "pose": [0.0, -0.3, -math.pi / 2], "source_timeout": 0.3},
+    }
+    sources["camera"]["pose"] = [0.2, 0.0, 0.5, -math.pi / 2, 0.0, -math.pi / 2]  # an optical frame
+    rig = Rig(probe, spawn, observation_persistence=0, **sources)
+    fields = [PointField(name=n, offset=4 * i, datatype=7, count=1) for i, n in enumerate("xyz")]
+    points = np.array([[-1, 0, 2], [1, -0.8, 2], [0, 0.5, 1]], ">f4")  # a box, a lamp, the floor
+
+    def also(header):
+        cloud = PointCloud2(header=header, height=1, width=3, fields=fields, is_bigendian=True)
+        cloud.point_step, cloud.data = 12, points.tobytes()
+        rig._publish("points", cloud)
+        rig._publish("sonar", Range(header=header, range=1.0, min_range=0.1, max_range=3.0))
+
+    rig.also = also
+    rig.until_speed(SPEED)
+    np.testing.assert_allclose(np.sort_complex(rig.newest_discs()), [-1.3j, 2.2 + 1j, 3], atol=0.06)
+    rig.silent = {"sonar"}
+    rig.until_said("braking", "sonar")
+
+
+def test_another_node_on_cmd_vel_is_named(probe, spawn):
+    rig = Rig(probe, spawn)
+    probe.publisher(TwistStamped, "cmd_vel")
+    rig.until_said("/probe also publishes on /cmd_vel")
+
+
+def test_switched_off_it_passes_commands_and_is_loud_about_it(probe, spawn):
+    rig = Rig(probe, spawn)
+    rig.silent, rig.desired = {"scan"}, 0.07
+    assert probe.call(SetBool, "bridge/enable", SetBool.Request(data=False)).success
+    rig.until_speed(0.07)
+    rig.until_said("PROTECTION IS OFF")
+    assert rig.diagnostics[-1].status[0].level == rig.diagnostics[-1].status[0].ERROR
+    probe.call(SetBool, "bridge/enable", SetBool.Request(data=True))
+    rig.until_speed(0.0)

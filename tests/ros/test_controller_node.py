@@ -10,7 +10,7 @@ from oacbf_controller.geometry import obstacles as geometry
 pytest.importorskip("oacbf_msgs", reason="needs ROS 2 and the built messages: ./run test")
 
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped, TwistStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped, TwistStamped
 from nav_msgs.msg import Path
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
 from rosgraph_msgs.msg import Clock
@@ -321,3 +321,66 @@ def test_each_command_says_how_long_it_is_safe_and_what_held_it_back(probe, spaw
     assert "obstacle 1" in said[-1].reason
     values = lambda: {v.key: v.value for d in robot.diagnostics for v in d.status[0].values}  # noqa: E731
     probe.until(lambda: values().get("safe_for") == "inf")
+
+
+def test_a_goals_heading_is_kept_unless_it_was_never_set(probe, spawn):
+    robot = Unicycle(probe, spawn, method="fixed-best")
+    robot.connect(PoseStamped, "goal_pose")
+    goal = PoseStamped()
+    goal.pose.position.x, goal.pose.orientation = 0.8, convert.to_quaternion(1.0)
+    robot.drive_until(
+        lambda s: s.navigation == "arrived", also=lambda: probe.publish("goal_pose", goal)
+    )
+    assert robot.x[2] == pytest.approx(1, abs=0.1)
+
+
+def broadcaster(probe, robot):
+    """A function that sends where the frame `other` is in `odom`, upside down if asked."""
+    tf2_ros = pytest.importorskip("tf2_ros", reason="this ROS has no tf2")
+    out = tf2_ros.TransformBroadcaster(probe.node)
+
+    def send(x, y, flipped=False):
+        link = TransformStamped(header=robot.header(), child_frame_id="other")
+        link.transform.translation.x, link.transform.translation.y = float(x), float(y)
+        link.transform.rotation.x, link.transform.rotation.w = float(flipped), float(not flipped)
+        out.sendTransform(link)
+
+    return send
+
+
+def test_a_goal_in_another_frame_follows_its_corrections(probe, spawn):
+    robot = Unicycle(probe, spawn, method="fixed-best")
+    send, goal = broadcaster(probe, robot), PoseStamped(header=robot.header("other"))
+    goal.pose.position.x = 3.0
+    robot.drive_until(
+        lambda s: s.navigation == "driving",
+        also=lambda: (send(0, 0), probe.publish("goal_pose", goal)),
+    )
+    robot.drive_until(lambda s: s.navigation == "arrived", also=lambda: send(0, robot.time > 2))
+    assert math.dist(robot.x[:2], (3, 1)) < 0.4
+
+
+def test_obstacles_take_the_whole_transform_of_their_own_time_and_never_a_stale_one(probe, spawn):
+    said = probe.record(Safety, "controller/safety")
+    robot = Unicycle(probe, spawn)
+    send, disc = broadcaster(probe, robot), geometry.Obstacles.checked([(0, 3, 0.05)])
+
+    def report(age):
+        """The frame races along x. Only at `start`, and only mirrored, is the disc on the robot."""
+        probe.publish(
+            "obstacles", convert.obstacles_message(robot.header("other", robot.time - age), disc)
+        )
+
+    start = robot.time + 1
+    robot.steps(
+        24, also=lambda: send(10 * (robot.time - start), 3, flipped=True), topics=("state",)
+    )
+    robot.drive_until(
+        lambda _: said and said[-1].status == "unsafe",
+        5,
+        also=lambda: report(robot.time - start),
+        topics=("state",),
+    )
+    robot.drive_until(
+        lambda _: robot.said("dropped", "is stale"), also=lambda: report(0.3), topics=("state",)
+    )

@@ -57,7 +57,9 @@ def test_markers_show_every_robot_and_its_scene(system):
     body = drawn[0]
     assert (body.pose.position.x, body.pose.position.y) == tuple(x[:2])
     outline = [(p.x, p.y) for p in body.points[:-1]]
-    assert outline == pytest.approx(robot.radius * np.array(robot.outline))
+    assert outline == pytest.approx(
+        np.array(robot.footprint or robot.radius * np.array(robot.outline))
+    )
     discs = {(m.pose.position.x, m.pose.position.y, m.scale.x / 2) for m in drawn}
     assert discs >= set(map(tuple, scene.obstacles.rows[:, :3]))
 

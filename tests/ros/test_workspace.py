@@ -2,6 +2,7 @@ import os
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from oacbf_controller.errors import InputError
@@ -26,3 +27,12 @@ def test_run_names_what_it_lacks(tmp_path, variables, words):
     assert done.returncode == 2
     (line,) = done.stderr.splitlines()
     assert words in line
+
+
+def test_beside_a_sourced_ros_pip_is_held_to_the_systems_numpy(tmp_path):
+    """The install is made to fail at once, as it has no index. Its constraints are then there."""
+    sourced = {"ROS_DISTRO": "jazzy", "AMENT_PREFIX_PATH": str(tmp_path), "PIP_NO_INDEX": "1"}
+    system = {"PYTHONPATH": str(Path(np.__file__).parents[1]), "OACBF_VENV": str(tmp_path / "venv")}
+    environment = {"PATH": os.environ["PATH"], "PIP_CONFIG_FILE": os.devnull} | sourced | system
+    subprocess.run([RUN, "true"], env=environment, capture_output=True)
+    assert (tmp_path / "venv/system-numpy.txt").read_text() == f"numpy=={np.__version__}\n"

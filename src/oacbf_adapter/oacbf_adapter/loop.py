@@ -7,10 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from oacbf_adapter.adapter import Decision
+from oacbf_adapter.conditions import Conditions
+from oacbf_adapter.limits import Limits, changed_robot
 from oacbf_adapter.methods import make_adapter, make_controller
 from oacbf_adapter.mismatch import Mismatch
 from oacbf_controller.config.settings import Settings
+from oacbf_controller.geometry.frame import Frame
 from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.robots.base import Robot
 from oacbf_controller.route.navigator import Navigator
 from oacbf_controller.solver.command import Command
 from oacbf_controller.solver.controller import Controller
@@ -22,6 +26,11 @@ if TYPE_CHECKING:
 
 PATIENCE = 1.0  # s that an answer may take before the adapter counts as silent
 _RETREAT = 0.9  # share of the gains that is kept at each step while nothing vouches for them
+_STUCK = {
+    "no route": "there is no route to the goal",
+    "blocked": "the robot is blocked, and makes no headway on its route",
+}
+_PENDING = "a new limit or margin takes effect as the robot slows"
 
 
 class Loop:
@@ -44,6 +53,7 @@ class Loop:
         self.settings, self.controller = settings, controller or make_controller(settings)
         self.robot = self.controller.robot
         self.navigator = Navigator(self.robot, bool(settings.route), map, tolerance)
+        self._changed: Robot | None = None
         self.reset()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -59,6 +69,11 @@ class Loop:
         self.navigator.cancel()
         self.adapter = make_adapter(self.settings, self.controller)
         self.mismatch = Mismatch(self.controller) if self.robot.estimate_mismatch else None
+        self._conditions: Conditions | None = None
+        self._frame: Frame | None = None
+        self._limits = Limits(self.controller)
+        if self._changed:
+            self._limits.ask(self._changed)
         self.desired: Task | None = None
         self.task: Task | None = None
         self.task_id = 0
@@ -70,6 +85,32 @@ class Loop:
         self._task_since = self._next_update = self._valid_until = -math.inf
         self._asked_at, self._was_ok = math.inf, True
         self._verified, self._walls, self._half = "none", 0, self.robot.period / 2
+
+    @property
+    def wanted(self) -> Robot:
+        """The robot with every change that has been asked for."""
+        return self._limits.wanted
+
+    def change(self, settings: dict[str, Any]) -> None:
+        """Asks for other `limits`, `cruise_speed` or `margin`. Raises InputError."""
+        wanted = changed_robot(self.robot, self.settings, settings)
+        self.settings, self._changed = self.settings.updated(**settings), wanted
+        self._limits.ask(wanted)
+        self.navigator.plan_for(wanted)
+
+    def take(self, conditions: Conditions) -> None:
+        """Takes a bridge's word, for the steps from now on. The bridge also does the estimating."""
+        self.carry(conditions.frame)
+        self._conditions, self.mismatch = conditions, None
+        self._limits.allow(conditions.authority)
+        self.controller.memory["parameters"]["reserve"] = conditions.reserve
+
+    def carry(self, frame: Frame) -> bool:
+        """Moves the goal with any new jump in the odometry's `frame`, and says if there was one."""
+        last, self._frame = self._frame or frame, frame
+        if frame != last:
+            self.navigator.carry(Frame.between(last, frame))
+        return frame != last
 
     def step(self, x: np.ndarray, obstacles: Obstacles, now: float, halt: bool = False) -> Command:
         """The command for this state. With `halt`, as when an input is stale, the robot brakes."""
@@ -87,6 +128,12 @@ class Loop:
         """
         if self.mismatch:
             x, obstacles = self.mismatch.observe(x, obstacles)
+        if self._conditions:
+            self.controller.engine.set_unseen(self._outside_the_body(x, self._conditions.unseen))
+            if self._conditions.held:
+                self.navigator.wait()
+        if self._limits.pending:
+            self._limits.advance(x, self.navigator.obstacles(x, obstacles), self.task)
         last, task = (
             self.task,
             None if halt else self.desired or self.navigator.task(x, obstacles, now),
@@ -120,7 +167,6 @@ class Loop:
         if self.task is None:
             self.seconds, self.silence = 0.0, None
             command = self.controller.brake(x, obstacles, self._walls)
-            command.reason = command.reason or self._why_it_stands()
         else:
             if now - self._asked_at >= PATIENCE:
                 self._do_without_the_adapter(now)
@@ -133,13 +179,24 @@ class Loop:
                     command.verified = self._verified
             elif self._was_ok:
                 self._was_ok, self._next_update = False, now
+        self.navigator.blind = command._unseen
+        if self.navigator.status in _STUCK or self._limits.pending:
+            said = (
+                _STUCK.get(self.navigator.status),
+                self._limits.pending and _PENDING,
+                command.reason,
+            )
+            command.reason = "; ".join(filter(None, said))  # type: ignore[arg-type]
         if self.mismatch:
             command.input[:] = self.mismatch.to_send(command.input, command._guarded)
             command.reason = "; ".join(filter(None, [command.reason, *self.mismatch.findings()]))
         return command
 
-    def _why_it_stands(self) -> str:
-        return "there is no route to the goal" if self.navigator.status == "no route" else ""
+    def _outside_the_body(self, x: np.ndarray, discs: Obstacles) -> Obstacles:
+        """The discs, shrunk where they would overlap the robot: its own footprint is free."""
+        rows, near = discs.rows.copy(), discs.gaps(x) < self.robot.radius
+        rows[near, 2] += np.minimum(self.robot._gaps(x, discs[near]), 0)
+        return Obstacles(rows)
 
     def asks_for_gains(self, time: float) -> bool:
         """Whether the step at this time should have new gains. The wait for them starts here."""

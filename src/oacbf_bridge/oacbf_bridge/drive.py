@@ -13,6 +13,7 @@ from oacbf_controller.robots.base import Robot, clip
 from oacbf_controller.solver.interpreted.calls import Calls
 
 SLIP = 0.25  # s of full acceleration by which the model's velocity may leave the measured one
+AGREEMENT = 0.03  # m/s, and share of the speed, within which the two count as the same
 
 
 class Drive:
@@ -20,36 +21,35 @@ class Drive:
 
     The pose always comes from odometry. The velocity is the one last commanded, held close to the
     measured one: adding each period's acceleration to a lagging measurement would brake with a
-    fraction of the force that the barrier counts on. States that odometry does not give, such as
-    a multirotor's tilt, follow the model.
+    fraction of the force that the barrier counts on. But a robot that runs faster than it was told
+    is given as it is. States that odometry does not give, such as a multirotor's tilt, follow the
+    model.
     """
 
     def __init__(self, robot: Robot) -> None:
         if robot.drive is None:
             raise InputError(
                 f"system: {robot.name} takes no velocity commands, so it cannot be bridged; "
-                "use a robot whose `drive` is differential, ackermann or holonomic"
+                "use a robot whose `drive` is differential, omni, ackermann or holonomic"
             )
         self.robot = robot
         self.holonomic = robot.drive == "holonomic"
         self._axes = len(robot.position)
         self._heading = robot.states.index(robot.heading) if robot.heading else None
-        names = [f"v{axis}" for axis in robot.position] if self.holonomic else ["v"]
-        self._speeds = [robot.states.index(name) for name in names if name in robot.states]
+        self._speeds, self.sideways = robot._speeds, robot.drive in ("holonomic", "omni")
         self.min_speed = max(robot.limits.get("v", (0.0, 0.0))[0], 0.0)
 
         x, u = ca.SX.sym("x", len(robot.states)), ca.SX.sym("u", len(robot.inputs))
-        velocity = ca.SX.sym("velocity", self._axes if self.holonomic else 2)
+        velocity = ca.SX.sym("velocity", len(self.velocity(Twist())))
         law = robot.track(robot.named_state(x), ca.vertsplit(velocity))
         if law is None:
             raise InputError(f"system: {robot.name} sets `drive`, so it needs the method `track`")
-        low, high = robot.input_min, robot.input_max
         laws = {
-            "step": ca.Function(
-                "step", [x, u], [ca.densify(robot.predict(x, clip(u, low, high), robot.period))]
-            ),
+            "step": ca.Function("step", [x, u], [ca.densify(robot.predict(x, u, robot.period))]),
             "track": ca.Function(
-                "track", [x, velocity], [ca.densify(clip(ca.vertcat(*law), low, high))]
+                "track",
+                [x, velocity],
+                [ca.densify(clip(ca.vertcat(*law), robot.input_min, robot.input_max))],
             ),
         }
         self.step, self.track = (partial(Calls(laws).one, name) for name in laws)
@@ -65,6 +65,12 @@ class Drive:
         slip = 0.0 if model is None else SLIP * self.acceleration
         for index, measured in zip(self._speeds, motion.twist, strict=False):
             x[index] = min(max(x[index], measured - slip), measured + slip)
+            least = abs(measured) - AGREEMENT * (1 + abs(measured))
+            if not self.holonomic and least > max(x[index] * np.sign(measured), 0):
+                x[index] = math.copysign(least, measured)
+            low, high = self.robot.limits.get(self.robot.states[index], (-math.inf, math.inf))
+            if model is None and low - AGREEMENT < x[index] < high + AGREEMENT:
+                x[index] = min(max(x[index], low), high)
             if self.min_speed:
                 x[index] = max(x[index], self.min_speed)
         return x
@@ -83,9 +89,23 @@ class Drive:
         x, y, z = velocity.tolist()
         return Twist(x, y, z, yaw_rate)
 
+    def keep_braking(self, twist: Twist, before: np.ndarray, last: Twist) -> Twist:
+        """The twist, but as far ahead of a robot that is slow to brake as the last one was."""
+        values = list(twist)
+        for i, speed in enumerate(() if self.holonomic else before[self._speeds].tolist()):
+            lead = min(abs(speed) - last[i] * np.sign(speed), SLIP * self.acceleration)
+            if lead > 0 and 0 < twist[i] * speed < speed**2:
+                values[i] = math.copysign(max(abs(twist[i]) - lead, 0), speed)
+        return Twist(*values)
+
+    def hold(self, x: np.ndarray, speed: float) -> None:
+        """Keeps the state's velocity within this speed."""
+        x[self._speeds] *= min(speed / max(math.hypot(*x[self._speeds]), 1e-9), 1)
+
     def velocity(self, twist: Twist) -> np.ndarray:
         """A twist as the controller's desired velocity."""
-        return np.array(twist[: self._axes] if self.holonomic else (twist.x, twist.yaw_rate))
+        speeds = twist[: self._axes if self.sideways else 1]
+        return np.array(speeds if self.holonomic else (*speeds, twist.yaw_rate))
 
     def steering_angle(self, twist: Twist) -> float:
         """The angle of a car's virtual centre front wheel, positive to the left."""

@@ -1,6 +1,5 @@
-"""Where the robot was, from odometry, and where the commands in flight will take it."""
+"""What a driver reports of the robot's motion, and which of it to believe."""
 
-import cmath
 import math
 from collections import deque
 from typing import NamedTuple
@@ -9,11 +8,6 @@ import numpy as np
 
 from oacbf_controller.errors import InputError
 
-HISTORY = 3.0  # s of poses kept for placing scans
-SMOOTHING = 0.3  # s: time constant with which the position follows the measured one
-LEEWAY = 0.06  # m: the most that smoothing may leave between them
-JUMP = 1.0  # m or rad of unexplained change that mean the odometry was reset
-DRIVER_PATIENCE = 0.5  # s after which a command no longer says what the robot does
 MOVING = 0.02  # m/s or rad/s
 
 
@@ -67,102 +61,75 @@ def rotation(quaternion: tuple[float, float, float, float]) -> np.ndarray:
     )
 
 
-class Reckoner:
-    """Dead reckoning from the latest odometry through the commands that were sent since."""
+class Speedometer:
+    """The robot's velocity: by the odometry's twist where its poses bear that out, or else by them.
 
-    def __init__(self, holonomic: bool, acceleration: float, delay: float) -> None:
-        self._holonomic, self._acceleration, self._delay = holonomic, acceleration, delay
-        self._past: deque[Motion] = deque()
-        self._sent: deque[tuple[float, Twist]] = deque()
-        self._reading: Odometry | None = None
+    Velocities are complex, vx + i vy, in the odometry frame.
+    """
+
+    _MEMORY = 0.5  # s over which twists and poses are compared
+    _COMPLAINTS = (
+        None,
+        "its twist is in the odometry frame, and is being turned into the robot's",
+        "its twist is missing or disagrees with its poses, so speed is taken from those",
+    )
+
+    def __init__(self) -> None:
+        self._readings: deque[tuple[float, complex, float]] = deque()
+        self._claims = np.zeros(2, complex)
+        self._sums = np.zeros((3, 2), complex)  # of each claim's errors, distances and changes
+        self._choice, self._wrong_for = 0, 0.0
 
     @property
-    def latest(self) -> Motion | None:
-        """The last odometry that was taken."""
-        return self._past[-1] if self._past else None
+    def complaint(self) -> str | None:
+        """What has been wrong with the twist for a while."""
+        return self._COMPLAINTS[self._choice] if self._wrong_for > self._MEMORY else None
 
-    def add(self, odometry: Odometry) -> bool:
-        """Take a reading. True if the pose jumped, so that nothing placed earlier is valid.
+    @property
+    def trusts_twist(self) -> bool:
+        """Whether the last reading's own yaw rate is good."""
+        return self._choice < 2
 
-        A reading that is no newer than the last is passed over. So is one that repeats the last
-        pose while it claims to move: such a driver has frozen, whatever its stamps say.
+    def restart(self) -> None:
+        """The poses so far no longer compare with the next."""
+        self._readings.clear()
+        self._sums[:] = 0
+
+    def read(
+        self, time: float, position: complex, heading: float, claims: np.ndarray, noise: float
+    ) -> tuple[complex, float]:
+        """The velocity, and the yaw rate of the poses.
+
+        `claims` is the twist read in the robot's frame and in the odometry's. `noise` is the
+        deviation of a position, m.
         """
-        numbers = (*odometry.position, *odometry.orientation, *odometry.linear, odometry.yaw_rate)
-        if not all(map(math.isfinite, (odometry.stamp, *numbers))):
-            raise InputError("it holds NaN or Inf")
-        turn = rotation(odometry.orientation)
-        last, reading = self.latest, self._reading
-        if last and reading:
-            moving = max(map(abs, (*odometry.linear, odometry.yaw_rate))) > MOVING
-            if odometry.stamp <= last.time or (moving and odometry[1:3] == reading[1:3]):
-                return False
-        self._reading = odometry
-        x, y, z = (turn @ odometry.linear).tolist() if self._holonomic else odometry.linear
-        twist = Twist(x, y, z, odometry.yaw_rate)
-        position, heading = complex(*odometry.position[:2]), math.atan2(turn[1, 0], turn[0, 0])
-        jumped = False
-        if last:
-            elapsed = odometry.stamp - last.time
-            expected = self._advance(last, odometry.stamp, twist)
-            error = position - expected.position
-            swing = math.remainder(heading - expected.heading, math.tau)
-            heading = expected.heading + swing
-            jumped = max(abs(error), abs(swing)) > JUMP
-            if jumped:
-                self._past.clear()
-            elif error:
-                lag = min(abs(error) * math.exp(-elapsed / SMOOTHING), LEEWAY)
-                position -= error * lag / abs(error)
-        self._past.append(Motion(odometry.stamp, position, odometry.position[2], heading, twist))
-        while self._past[0].time < odometry.stamp - HISTORY:
-            self._past.popleft()
-        return jumped
+        readings, before, self._claims = self._readings, self._claims, claims
+        if readings:
+            span, step = time - readings[-1][0], position - readings[-1][1]
+            claimed = span * (claims + before) / 2
+            self._sums *= math.exp(-span / self._MEMORY)
+            self._sums += step - claimed, claimed, claims - before
+            self._choose(noise, span)
+        readings.append((time, position, heading))
+        while len(readings) > 2 and time - readings[1][0] >= min(max(20 * noise, 0.04), 0.5):
+            readings.popleft()
+        span = time - readings[0][0] or math.inf
+        measured = (position - readings[0][1]) / span
+        return (*claims.tolist(), measured)[self._choice], (heading - readings[0][2]) / span
 
-    def sent(self, time: float, twist: Twist) -> None:
-        """Note a command that left for the driver at `time`."""
-        self._sent.append((time + self._delay, twist))
-        while self._sent[0][0] < time - HISTORY:
-            self._sent.popleft()
-
-    def predict(self, time: float) -> Motion:
-        """The robot at `time`, if its driver follows each command as fast as the limits allow."""
-        motion = self._past[-1]
-        ahead: list[tuple[float, Twist]] = []
-        wanted = motion.twist
-        for start, twist in reversed(self._sent):
-            if start <= motion.time + 1e-9:
-                wanted = twist if motion.time - start < DRIVER_PATIENCE else wanted
-                break
-            if start < time:
-                ahead.append((start, twist))
-        for end, following in (*reversed(ahead), (time, wanted)):
-            if end > motion.time + 1e-9:
-                motion = self._advance(motion, end, self._towards(motion, end, wanted))
-            wanted = following
-        return motion
-
-    def poses(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Position and heading at each of some ascending times."""
-        known = [self.predict(times[-1])] if times[-1] > self._past[-1].time + 1e-9 else []
-        for motion in reversed(self._past):
-            known.append(motion)
-            if motion.time <= times[0]:
-                break
-        when, position, _, heading, _ = zip(*reversed(known), strict=True)
-        return np.interp(times, when, position), np.interp(times, when, heading)
-
-    def _towards(self, motion: Motion, end: float, wanted: Twist) -> Twist:
-        change, now = self._acceleration * (end - motion.time), motion.twist
-        x = now.x + min(max(wanted.x - now.x, -change), change)
-        y = now.y + min(max(wanted.y - now.y, -change), change) if self._holonomic else wanted.y
-        return Twist(x, y, wanted.z, wanted.yaw_rate)
-
-    def _advance(self, motion: Motion, end: float, twist: Twist) -> Motion:
-        """The motion at `end`, by when the speed has changed evenly to that of `twist`."""
-        span, before = end - motion.time, motion.twist
-        shift = complex(before.x + twist.x, before.y + twist.y) * span / 2
-        if not self._holonomic:
-            shift *= cmath.exp(1j * (motion.heading + twist.yaw_rate * span / 2))
-        height = motion.height + (before.z + twist.z) * span / 2
-        heading = motion.heading + twist.yaw_rate * span
-        return Motion(end, motion.position + shift, height, heading, twist)
+    def _choose(self, noise: float, span: float) -> None:
+        errors, distances, changes = abs(self._sums)
+        floor = 0.004 + 4 * noise
+        if max(errors[0], distances[0]) < floor:  # standing tells nothing
+            return
+        # A driver's filter makes its twist lag.
+        fits = errors < floor + 0.2 * distances + 0.15 * changes
+        best = int(errors.argmin())
+        if (
+            self._choice == 2
+            or not fits[self._choice]
+            or errors[best] < errors[self._choice] / 2 - floor
+        ):
+            self._choice = best if fits[best] else 2
+            self._choice *= not (fits[0] and errors[0] < 2 * errors[1] + floor)
+        self._wrong_for = self._wrong_for + span if self._choice else 0.0

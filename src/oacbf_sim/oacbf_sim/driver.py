@@ -11,7 +11,7 @@ from oacbf_bridge.drive import Drive
 from oacbf_bridge.odometry import Odometry, Twist
 from oacbf_bridge.sources.laser import Mount, Scan
 from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.robots.base import DT, Robot
+from oacbf_controller.robots.base import Robot
 from oacbf_sim.driver_options import DriverOptions
 from oacbf_sim.lidar import cast
 from oacbf_sim.scene import Scene
@@ -21,10 +21,10 @@ CHECKS = np.linspace(0, 1, 6)[:, None]  # shares of a period at which clearance 
 
 
 class _Link:
-    """A channel that delays every message and loses some."""
+    """A channel that delays every message by some periods, and loses some."""
 
     def __init__(self, delay: float, loss: float, rng: np.random.Generator) -> None:
-        self._periods, self._loss, self._rng = round(delay / DT), loss, rng
+        self._periods, self._loss, self._rng = round(delay), loss, rng
         self._queue: deque[tuple[int, Any]] = deque()
 
     def put(self, step: int, message: Any) -> None:
@@ -54,9 +54,9 @@ class Driver:
         self.steps, self.clearance = 0, math.inf
         self._obstacles = scene.obstacles
         self._rng = np.random.default_rng(options.seed)
-        self._commands = _Link(options.delay, options.loss, self._rng)
-        self._odometry = _Link(options.sensor_delay, options.loss, self._rng)
-        self._scans = _Link(options.sensor_delay, options.loss, self._rng)
+        self._commands = _Link(options.delay / robot.period, options.loss, self._rng)
+        self._odometry = _Link(options.sensor_delay / robot.period, options.loss, self._rng)
+        self._scans = _Link(options.sensor_delay / robot.period, options.loss, self._rng)
         self._heading = robot.states.index(robot.heading) if robot.heading else None
         coasting = self._drive.step(self.state, robot.rest_input)
         self._twist = self._drive.twist(self.state, coasting)
@@ -66,7 +66,7 @@ class Driver:
     @property
     def time(self) -> float:
         """Since the start, s."""
-        return self.steps * DT
+        return self.steps * self.robot.period
 
     @property
     def obstacles(self) -> Obstacles:
@@ -85,7 +85,7 @@ class Driver:
         self._odometry.put(
             self.steps, Odometry(self.time, (x, y, z), orientation, twist[:3], twist.yaw_rate)
         )
-        if self.steps % round(self.options.scan_period / DT) == 0:
+        if self.steps % max(round(self.options.scan_period / self.robot.period), 1) == 0:
             self._scans.put(self.steps, self._scan(yaw))
         return self._odometry.take(self.steps), self._scans.take(self.steps)
 
@@ -99,13 +99,13 @@ class Driver:
             self._wanted, self._commanded_at = self._drive.velocity(twist), self.time
         elif self.time - self._commanded_at >= PATIENCE:
             self._wanted = np.zeros_like(self._wanted)
-        remains = math.exp(-DT / self.options.lag) if self.options.lag else 0.0
+        remains = math.exp(-self.robot.period / self.options.lag) if self.options.lag else 0.0
         self._lagged = self._wanted + remains * (self._lagged - self._wanted)
         before = self.state
         u = self._drive.track(before, self._lagged)
         self.state = self._drive.step(before, u)
         self._twist = self._drive.twist(before, self.state)
-        self.clearance = min(self.clearance, self._clearance(before[:2], self.state[:2]))
+        self.clearance = min(self.clearance, self._clearance(before, self.state))
         self.steps += 1
         return u
 
@@ -135,11 +135,14 @@ class Driver:
 
     def _clearance(self, start: np.ndarray, end: np.ndarray) -> float:
         """The least gap to anything over the period that begins now."""
-        path = start + CHECKS * (end - start)
-        gaps = self.obstacles.gaps(start)
-        near = self.obstacles[gaps <= gaps.min(initial=np.inf) + 1.0]
-        offsets = near.centers + CHECKS[:, None] * DT * near.velocities - path[:, None]
-        gap = (np.linalg.norm(offsets, axis=2) - near.radii).min(initial=np.inf)
+        robot, discs = self.robot, self.obstacles
         if self.map:
-            gap = min(gap, self.map.distance(path).min())
-        return float(gap) - self.robot.radius
+            discs += self.map.near(start, 2 * robot.radius + 1) if robot.footprint else discs[:0]
+        gaps = discs.gaps(start)
+        near = discs[gaps <= gaps.min(initial=np.inf) + 2 * robot.radius + 1.0]
+        path = start + CHECKS * (end - start)
+        moments = zip(path, CHECKS * robot.period, strict=True)
+        gap = min(robot._gaps(x, near.after(time)).min(initial=np.inf) for x, time in moments)
+        if self.map and not robot.footprint:
+            gap = min(gap, self.map.distance(path[:, :2]).min() - robot.radius)
+        return float(gap)

@@ -1,4 +1,4 @@
-"""The whole robot path in one process: the simulated driver, the bridge and the loop."""
+"""The whole robot path in one process: the simulated driver and a Pilot."""
 
 from collections.abc import Iterator
 from time import perf_counter
@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oacbf_adapter.loop import Loop
 from oacbf_bridge.odometry import Twist
 from oacbf_bridge.options import BridgeOptions
-from oacbf_bridge.pilot import Stack
+from oacbf_bridge.pilot import Pilot
+from oacbf_bridge.setup import behind_a_driver
 from oacbf_controller.config.settings import Settings
 from oacbf_sim.driver import Driver
 from oacbf_sim.driver_options import DriverOptions
 from oacbf_sim.runlog import Run
 from oacbf_sim.scene import Scene
-from oacbf_sim.simulator import controller_for
+from oacbf_sim.simulator import robot_for
 
 _AIM = 0.7  # share of the goal tolerance to aim for: the true position decides on arrival
 
@@ -39,29 +39,27 @@ def drive(
 
     The robot has no prior map: it knows the scene's discs and map only through its laser.
     """
-    controller, routed = (
-        controller_for(settings),
-        settings.updated(route=settings.route is not False),
-    )
-    loop = Loop(routed, tolerance=_AIM * controller.robot.goal_tolerance, controller=controller)
-    stack = Stack(loop, options.model_copy(update={"mode": "filter" if operator else "navigate"}))
+    options = options.model_copy(update={"mode": "filter" if operator else "navigate"})
+    settings = behind_a_driver(settings, options.mode)
+    pilot = Pilot._of(settings, options, _AIM * robot_for(settings).goal_tolerance)
+    loop, scans = pilot._loop, []
     loop.navigator.go_to(scene.waypoints)
-    driver, bridge, scans = Driver(scene, loop.robot, world), stack.bridge, []
+    driver = Driver(scene, loop.robot, world)
     run = Run(scene, loop.robot, settings.method, [driver.state], notice=loop.adapter.notice)
     while not run.ended:
         now, (odometry, scan) = driver.time, driver.sense()
         if odometry:
-            bridge.on_odometry(odometry, now)
+            pilot._take_odometry(odometry)
         if scan:
             started = perf_counter()
-            bridge.on_reading(options.scan_topic, scan.stamp, scan, now)
+            pilot.on_reading(scan.stamp, scan, "scan")
             scans.append(perf_counter() - started)
         if operator:
-            bridge.on_desired(next(operator), now, now)
-        twist, command = stack.step(now)
-        if twist:
-            driver.command(twist)
-        applied = command._replace(input=driver.advance())
+            pilot._bridge.on_desired(next(operator), now, now)
+        pilot.step(now)
+        if pilot._twist:
+            driver.command(pilot._twist)
+        applied = pilot._command._replace(input=driver.advance())
         run.record(driver.state, applied, loop.seconds, driver.clearance)
         run.passed *= operator is None  # an operator has no goal
         run.judge(loop.navigator.status, strict=False)

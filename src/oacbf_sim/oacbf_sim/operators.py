@@ -8,7 +8,7 @@ import numpy as np
 from oacbf_bridge.odometry import Twist
 from oacbf_controller.errors import unknown
 from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.robots.base import DT, Robot
+from oacbf_controller.robots.base import Robot
 from oacbf_sim.scene import Scene
 
 OPERATORS = ("straight", "random")
@@ -32,7 +32,9 @@ def _joystick(robot: Robot, top: float, seed: int) -> Iterator[Twist]:
         twist = Twist(top * ahead, yaw_rate=aside)
         if robot.drive == "holonomic":
             twist = Twist(top * ahead, top * aside)
-        yield from repeat(twist, round(rng.uniform(*_HOLD) / DT))
+        elif robot.drive == "omni":
+            twist = twist._replace(y=top * rng.uniform(-1, 1))
+        yield from repeat(twist, round(rng.uniform(*_HOLD) / robot.period))
 
 
 def make_room(robot: Robot, seed: int) -> Scene:

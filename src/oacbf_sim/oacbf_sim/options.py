@@ -5,7 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from oacbf_adapter.methods import find_method
-from oacbf_controller.config.parameters import default_settings, locate, locate_model, read_settings
+from oacbf_controller.config.parameters import (
+    default_settings,
+    locate,
+    locate_model,
+    named_file,
+    read_settings,
+)
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError
 from oacbf_sim.scene import Scene
@@ -35,7 +41,7 @@ def numbers(flag: str, text: str) -> list[float]:
 
 def _read(system: str, params: Path | None) -> Settings:
     settings = default_settings(system)
-    return read_settings(params, settings) if params else settings
+    return read_settings(named_file(params), settings) if params else settings
 
 
 def _with_flags(

@@ -25,7 +25,7 @@ Route = Annotated[
 Guard = Annotated[
     bool | None, Option("--guard/--no-guard", help="On for oacbf, and off for the paper's methods.")
 ]
-Params = Annotated[Path | None, Option(metavar="FILE", help="A ROS 2 parameter file.")]
+Params = Annotated[Path | None, Option(metavar="FILE", help="A ROS 2 parameter file, or a preset.")]
 Model = Annotated[
     Path | None, Option(metavar="FILE", help="A trained model, in place of the robot's own.")
 ]

@@ -86,7 +86,8 @@ def drive(
     world = matching_options(bridge, params, noise=noise, delay=delay, loss=loss, lag=lag)
     if command_delay is None and (delay is not None or lag is not None):
         bridge = bridge.model_copy(update={"command_delay": world.delay + world.lag})
-    bridge = bridge.model_copy(update={"obstacle_source": "scan", "center_offset": 0.0})
+    laser_alone = {"obstacle_source": "scan", "observation_sources": ("scan",), "center_offset": 0}
+    bridge = bridge.model_copy(update=laser_alone)
 
     flags = {"method": method, "alpha": alpha, "route": route, "guard": guard, "model": model}
     work: list[_Job] = []

@@ -10,6 +10,7 @@ from typer import Argument, Exit, Option
 
 from oacbf._cli import FAILED
 from oacbf._cli import _options as options
+from oacbf_controller.config.parameters import named_file
 from oacbf_sim.options import settings_for
 from oacbf_sim.runlog import write_log
 from oacbf_sim.scene import load_scene
@@ -44,7 +45,7 @@ def up(
     # Imported here because it needs POSIX, which the other commands do not.
     from oacbf_sim.ros.trip import drive
 
-    loaded = load_scene(scene)
+    loaded, params = load_scene(scene), params and named_file(params)
     flags = {
         "method": method,
         "alpha": alpha,

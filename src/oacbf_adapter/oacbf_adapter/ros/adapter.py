@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,9 @@ class AdapterNode(StackNode[WorldOptions]):
         self._request: ControllerStatus | None = None
         self._answer: Alpha | None = None
         self._answered = (-1, -math.inf)  # task and time
+
+    def on_change(self, settings: dict[str, Any]) -> None:
+        self._loop.change(settings)
 
     def _on_state(self, stamp: float, x: np.ndarray) -> None:
         self._states.append((stamp, x))

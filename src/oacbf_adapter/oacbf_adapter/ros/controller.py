@@ -1,7 +1,7 @@
 """The controller node: a state in, a command out."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
@@ -10,17 +10,16 @@ from pydantic import Field
 
 from oacbf_adapter.adapter import Decision
 from oacbf_adapter.ros.goals import DesiredVelocity, Goals
+from oacbf_adapter.ros.watchdog import Watchdog
 from oacbf_adapter.ros.world import SAME_TIME, World, WorldOptions
 from oacbf_controller.errors import InputError
 from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_controller.ros.convert import floats, seconds
-from oacbf_controller.ros.node import ERROR, WARN, Freshness, StackNode
+from oacbf_controller.ros.node import ERROR, OK, WARN, Freshness, StackNode
 from oacbf_controller.solver.command import ANSWERS, Command
 from oacbf_controller.solver.layout import flat
 from oacbf_controller.solver.schedule import Schedule
 from oacbf_msgs import msg
-
-_START_UP = 3.0  # s that a first state may take before it is missed
 
 
 class ControllerOptions(WorldOptions):
@@ -43,6 +42,7 @@ class ControllerNode(StackNode[ControllerOptions]):
         self._paths = self.create_publisher(Path, "predicted_path", 1)
         self.listen(msg.Alpha, "alpha", self._on_alpha)
         self._world = World(self, self._on_state, self._resume)
+        self._watchdog = Watchdog(self, self._world)
         self._loop, self._controller = self._world.loop, self._world.loop.controller
         self._period = self._loop.robot.period
         self.values["solver"] = self._controller.solver
@@ -51,12 +51,12 @@ class ControllerNode(StackNode[ControllerOptions]):
             self, self._world
         )
         self.on_time_jump()
-        self.create_timer(_START_UP, self._miss_state, clock=self.wall_clock)
+        self.create_timer(1.0, self._miss_state, clock=self.wall_clock)
         if not self.options.lockstep:
             self.create_timer(self._period / 2, self._watch)
 
     def on_time_jump(self) -> None:
-        for part in (self._world, self._state, self._orders):
+        for part in (self._world, self._state, self._orders, self._watchdog):
             part.reset()
         self._x: np.ndarray | None = None
         self._time = self._measured = -math.inf  # of the last step, and of the last on a message
@@ -65,7 +65,11 @@ class ControllerNode(StackNode[ControllerOptions]):
         self._seen: tuple[float, np.ndarray, Obstacles] | None = None
         self._held: tuple[float, np.ndarray] | None = None  # in lockstep, the step that waits
 
+    def on_change(self, settings: dict[str, Any]) -> None:
+        self._loop.change(settings)
+
     def stop(self) -> None:
+        self._watchdog.stop()
         if self._x is not None:
             obstacles = self._world.obstacles(self._time)
             self._send(self._loop.step(self._x, obstacles, self._time, halt=True), "shutting down")
@@ -114,10 +118,10 @@ class ControllerNode(StackNode[ControllerOptions]):
 
     def _miss_state(self) -> None:
         if self._x is None and self._held is None:
-            self.report("inputs", self._state.problem(self.now()), ERROR)
+            self.report("inputs", self._state.problem(self.now()), OK if self.starting else ERROR)
 
     def _watch(self) -> None:
-        now = self.now()
+        self._watchdog.check(now := self.now())
         if now >= self._overdue and self._last and self._x is not None:
             self._overdue = max(self._overdue + self._period, now + self._period / 4)
             x = self._controller.advance(self._x, np.array(self._last[0].input))
@@ -141,8 +145,12 @@ class ControllerNode(StackNode[ControllerOptions]):
         stuck = navigation if navigation in ("no route", "blocked") else None
         self._send(command, problem or stuck or loop.silence or "")
 
-        self.report("inputs", problem and f"braking: {problem}", ERROR)
+        if problem and self._only_waits():
+            self.report("inputs", f"waiting: {problem}", OK)
+        else:
+            self.report("inputs", problem and f"braking: {problem}", ERROR)
         self.report("route", stuck)
+        self.report("arrival", "arrived at the goal" if navigation == "arrived" else None, OK)
         self.report("adapter", loop.silence)
         if loop.task and command.status != "ok":
             level = WARN if command.status in ("margin", "braking") else ERROR
@@ -160,6 +168,12 @@ class ControllerNode(StackNode[ControllerOptions]):
     def _problem(self, now: float) -> str | None:
         sources = (self._state, self._world.source, self._orders)
         return "; ".join(filter(None, (source.problem(now) for source in sources))) or None
+
+    def _only_waits(self) -> bool:
+        """Whether nothing has failed: the sensors are still starting, or no command has come."""
+        now, obstacles = self.now(), self._world.source
+        sensed = not obstacles.problem(now) or (obstacles.time is None and self.starting)
+        return sensed and not self._state.problem(now) and not self._orders.has_failed(now)
 
     def _send(self, command: Command, detail: str) -> None:
         fields = {

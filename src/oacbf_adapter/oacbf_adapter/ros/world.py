@@ -12,6 +12,7 @@ from oacbf_controller.ros.convert import read_obstacles, seconds, vector
 from oacbf_controller.ros.frames import Frames
 from oacbf_controller.ros.node import SENSOR, Freshness, NodeOptions, StackNode
 from oacbf_controller.route.maps import load_map
+from oacbf_controller.solver.native.build import announcing
 from oacbf_msgs import msg
 
 SAME_TIME = 1e-6  # s
@@ -40,7 +41,8 @@ class World:
         self._node, self._lockstep = node, options.lockstep
         self._on_state, self._on_obstacles = on_state, on_obstacles
         self.frames = Frames(node)
-        self.loop = Loop(node.settings, load_map(options.map) if options.map else None)
+        with announcing(node.get_logger().info):
+            self.loop = Loop(node.settings, load_map(options.map) if options.map else None)
         self.source = Freshness("obstacles", options.source_timeout)
         self.reset()
         qos = 10 if options.lockstep else SENSOR
@@ -52,6 +54,7 @@ class World:
         self._obstacles, self._time = NO_OBSTACLES, -1.0
         self.x: np.ndarray | None = None
         self.source.reset()
+        self.frames.reset()
         self.loop.reset()
 
     def knows(self, time: float) -> bool:
@@ -71,7 +74,7 @@ class World:
         self._on_state(seconds(message.header.stamp), self.x)
 
     def _read_obstacles(self, message: msg.Obstacles) -> None:
-        obstacles = self.frames.move_obstacles(read_obstacles(message), message.header.frame_id)
+        obstacles = self.frames.move_obstacles(read_obstacles(message), message.header)
         stamp, now = seconds(message.header.stamp), self._node.now()
         if self._lockstep or self.source.mark(stamp, now):
             self._obstacles, self._time = obstacles, stamp if self._lockstep else stamp or now

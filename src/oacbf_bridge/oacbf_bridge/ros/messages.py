@@ -10,9 +10,14 @@ from nav_msgs import msg as nav
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
+from oacbf_adapter.conditions import Conditions
 from oacbf_bridge.odometry import Odometry, Twist
 from oacbf_bridge.sources.laser import Scan
-from oacbf_controller.ros.convert import seconds
+from oacbf_controller.errors import InputError
+from oacbf_controller.ros.convert import floats, seconds
+from oacbf_msgs import msg
+
+_SCAN_FIELDS = ("angle_min", "angle_increment", "range_min", "range_max", "time_increment")
 
 
 def twist_type(stamped: bool) -> Any:
@@ -61,17 +66,38 @@ def odometry_message(odometry: Odometry, header: Header, child_frame: str) -> na
     return message
 
 
-def read_scan(message: LaserScan, now: float) -> Scan:
-    """The message's values. One with no stamp gets `now`, s."""
-    fields = {name: getattr(message, name) for name in Scan._fields[2:-1]}
-    return Scan(stamp_of(message, now), np.asarray(message.ranges, dtype=float), **fields)
-
-
 def scan_message(scan: Scan, header: Header) -> LaserScan:
-    """The inverse of `read_scan`."""
+    """A simulated scan."""
     return LaserScan(
         header=header,
         ranges=array("f", scan.ranges.astype(np.float32).tobytes()),
         angle_max=scan.angle_min + scan.angle_increment * (len(scan.ranges) - 1),
-        **{name: getattr(scan, name) for name in Scan._fields[2:-1]},
+        **{name: getattr(scan, name) for name in _SCAN_FIELDS},
     )
+
+
+def conditions_message(conditions: Conditions, header: Header, driver: Any) -> msg.Conditions:
+    """`driver` is the publisher of the driver's commands."""
+    (shift, yaw), kind = conditions.frame, driver.msg_type
+    return msg.Conditions(
+        header=header,
+        frame=[shift.real, shift.imag, yaw],
+        unseen=floats(conditions.unseen.rows[:, :3]),
+        authority=float(conditions.authority),
+        reserve=float(conditions.reserve),
+        held=bool(conditions.held),
+        driver_topic=driver.topic_name,
+        driver_type=f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}",
+    )
+
+
+def ackermann_type() -> Any:
+    """AckermannDriveStamped, where ROS has it."""
+    try:
+        from ackermann_msgs.msg import AckermannDriveStamped
+    except ImportError:
+        raise InputError(
+            "ackermann_topic: this ROS has no ackermann_msgs; install it with "
+            "`apt install ros-$ROS_DISTRO-ackermann-msgs`, or leave it unset to send a twist"
+        ) from None
+    return AckermannDriveStamped

@@ -1,27 +1,34 @@
 """The node between a robot's driver and the controller."""
 
+import math
+from functools import partial
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import LaserScan
+from sensor_msgs.msg import LaserScan, PointCloud2, Range
 from std_msgs.msg import Header
+from std_srvs.srv import SetBool
 
-from oacbf_bridge.bridge import STOP, Bridge
+from oacbf_adapter.limits import changed_robot
+from oacbf_bridge.bridge import STOP, UNPROTECTED, Bridge
 from oacbf_bridge.odometry import Twist
 from oacbf_bridge.options import BridgeOptions
 from oacbf_bridge.ros import messages
-from oacbf_bridge.sources.laser import Mount
+from oacbf_bridge.sources.laser import placement
+from oacbf_bridge.sources.placing import reading_of
 from oacbf_controller.errors import InputError
-from oacbf_controller.robots.base import DT
 from oacbf_controller.robots.loading import load_robot
 from oacbf_controller.ros import convert
 from oacbf_controller.ros.frames import Frames
-from oacbf_controller.ros.node import ERROR, SENSOR, StackNode
-from oacbf_msgs.msg import Command, Obstacles, State
+from oacbf_controller.ros.node import ERROR, OK, SENSOR, WARN, StackNode
+from oacbf_msgs.msg import Command, Conditions, Obstacles, State
 
 _STAMPED = {"geometry_msgs/msg/Twist": False, "geometry_msgs/msg/TwistStamped": True}
+_KINDS = {"scan": LaserScan, "pointcloud": PointCloud2, "range": Range}
+_REPEAT = 0.12  # s after which obstacles that have not changed are sent again
 
 
 class _Options(BridgeOptions):
@@ -35,44 +42,84 @@ class BridgeNode(StackNode[Any]):
         super().__init__("bridge", _Options)
         options = self.options
         self._bridge = Bridge(load_robot(self.settings), options)
+        self._sent_at = -math.inf  # the last obstacles
         self._frames = Frames(self)
         self._base_frame = options.base_frame_id
         self._faults: dict[str, str] = {}
 
         self._out_type = messages.twist_type(options.enable_stamped_cmd_vel)
         if options.ackermann_topic:
-            self._out_type = self._ackermann_type()
+            if self._bridge.robot.drive != "ackermann":
+                name = self._bridge.robot.name
+                raise InputError(f"ackermann_topic: {name} is not a car; leave it unset")
+            self._out_type = messages.ackermann_type()
         out_topic = options.ackermann_topic or options.cmd_vel_out_topic
         self._out = self.create_publisher(self._out_type, out_topic, 10)
         self._state = self.create_publisher(State, "state", 10)
+        self._conditions = self.create_publisher(Conditions, "conditions", 1)
         self.listen(Odometry, options.odom_topic, self._on_odometry, qos_profile_sensor_data)
         self.listen(Command, "command", self._on_command, SENSOR)
         if options.obstacle_source == "scan":
             self._obstacles = self.create_publisher(Obstacles, "obstacles", 10)
-            self.listen(LaserScan, options.scan_topic, self._on_scan, SENSOR)
+            for name in options.sensors:
+                source = options.source(name)
+                self.listen(
+                    _KINDS[source.type], source.topic, partial(self._on_reading, name), SENSOR
+                )
         else:
             self.listen(Obstacles, "obstacles", self._on_obstacles, SENSOR)
         if options.mode == "filter":
             self._desired = self.create_publisher(TwistStamped, "desired_velocity", 10)
-            self._in = self._listen_to_operator(options.enable_stamped_cmd_vel)
-        self.create_timer(DT, self._tick)
+        self._in = self._listen_to_operator(options.enable_stamped_cmd_vel)
+        self.create_service(SetBool, "bridge/enable", self._on_enable)
+        self.create_timer(self._bridge.robot.period, self._tick)
         self.create_timer(1.0, self._check_peers, clock=self.wall_clock)
 
     def on_time_jump(self) -> None:
         self._bridge.reset()
+        self._frames.reset()
+        self._sent_at = -math.inf
+
+    def on_change(self, settings: dict[str, Any]) -> None:
+        robot = self._bridge.robot
+        robot.limits = changed_robot(robot, self.settings, settings).limits
+        self.settings = self.settings.updated(**settings)
 
     def stop(self) -> None:
         self._send(STOP)
 
     def _tick(self) -> None:
-        now = self.now()
-        state, twist, faults = self._bridge.tick(now)
+        bridge, now = self._bridge, self.now()
+        state, twist, faults, conditions = bridge.tick(now)
         self._send(twist)
+        header = self.header(now)
+        self._conditions.publish(messages.conditions_message(conditions, header, self._out))
         if state is not None:
-            self._state.publish(convert.state_message(self.header(now), state))
+            if (
+                bridge.sources
+                and not faults.keys() & bridge.sources
+                and now - self._sent_at > _REPEAT
+            ):
+                self._sent_at, discs = now, bridge.obstacles(now)
+                self._obstacles.publish(convert.obstacles_message(header, discs))
+                self.values["discs"] = len(discs)
+            self._state.publish(convert.state_message(header, state))
         for name in {*self._faults, *faults}:
-            self.report(name, f"braking: {faults[name]}" if name in faults else None)
+            optional = name == self.options.cmd_vel_in_topic or (
+                name == "command" and state is None
+            )
+            if name in faults and bridge.health.is_unheard(name) and (self.starting or optional):
+                self.report(name, f"waiting: {faults[name]}", OK)
+            else:
+                self.report(name, f"braking: {faults[name]}" if name in faults else None)
         self._faults = faults
+        self.report("robot", "; ".join(bridge.findings(now)), WARN if bridge.enabled else ERROR)
+
+    def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        self._bridge.enabled, response.success = request.data, True
+        response.message = "protection is on" if request.data else UNPROTECTED
+        self.get_logger().warning(response.message)
+        return response
 
     def _on_odometry(self, message: Odometry) -> None:
         frame, own = message.header.frame_id.lstrip("/"), self.options.odom_frame_id.lstrip("/")
@@ -82,18 +129,15 @@ class BridgeNode(StackNode[Any]):
         now = self.now()
         self._bridge.on_odometry(messages.read_odometry(message, now), now)
 
-    def _on_scan(self, message: LaserScan) -> None:
-        if not self._base_frame:
-            return
-        now = self.now()
-        scan = messages.read_scan(message, now)._replace(mount=self._mount(message.header.frame_id))
-        if self._bridge.on_reading(self.options.scan_topic, scan.stamp, scan, now):
-            discs = self._bridge.obstacles(scan.stamp)
-            self._obstacles.publish(convert.obstacles_message(self.header(scan.stamp), discs))
-            self.values["discs"] = len(discs)
+    def _on_reading(self, name: str, message: Any) -> None:
+        if self._base_frame:
+            source, now = self.options.source(name), self.now()
+            reading = reading_of(source.type, message, self._place(name, message.header))
+            self._bridge.on_reading(name, messages.stamp_of(message, now), reading, now)
+            self._sent_at = -math.inf
 
     def _on_obstacles(self, message: Obstacles) -> None:
-        self._frames.move_obstacles(convert.read_obstacles(message), message.header.frame_id)
+        self._frames.move_obstacles(convert.read_obstacles(message), message.header)
         now = self.now()
         self._bridge.on_obstacles(messages.stamp_of(message, now), now)
 
@@ -101,7 +145,8 @@ class BridgeNode(StackNode[Any]):
         now = self.now()
         twist, stamp = messages.read_twist(message), messages.stamp_of(message, now)
         self._bridge.on_desired(twist, stamp, now)
-        self._desired.publish(messages.twist_message(twist, self.header(stamp)))
+        if self.options.mode == "filter":
+            self._desired.publish(messages.twist_message(twist, self.header(stamp)))
 
     def _on_command(self, message: Command) -> None:
         u, now = convert.vector(message.input, self._bridge.robot.inputs), self.now()
@@ -118,43 +163,33 @@ class BridgeNode(StackNode[Any]):
             message = self._out_type(header=header)
             message.drive.speed, message.drive.steering_angle = twist.x, drive.steering_angle(twist)
         else:
-            twist = twist if drive.holonomic else twist._replace(y=0.0)
+            twist = twist if drive.sideways else twist._replace(y=0.0)
             stamped = options.enable_stamped_cmd_vel
             message = messages.twist_message(twist, header if stamped else None)
         self._out.publish(message)
 
-    def _mount(self, frame: str) -> Mount:
-        """Where the laser is: by tf2 if it knows, or else by the parameter."""
-        options: BridgeOptions = self.options
-        given, flipped, base = options.laser_pose, options.laser_upside_down, self._base_frame
-        if frame.lstrip("/") in ("", base.lstrip("/")):
-            return Mount(*given or (0.0, 0.0, 0.0), flipped)
+    def _place(self, name: str, header: Header) -> np.ndarray:
+        """Where a sensor is on the robot: by tf2 if it knows, or else by its parameter."""
+        pose = self.options.source(name).pose
+        if header.frame_id.lstrip("/") in ("", self._base_frame.lstrip("/")):
+            return placement(
+                pose
+                or (0, 0, 0, math.pi * (name == "scan" and self.options.laser_upside_down), 0, 0)
+            )
         try:
-            return Mount(*self._frames.pose(frame, base), self._frames.upside_down(frame, base))
+            return self._frames.matrix(header.frame_id, header.stamp, self._base_frame)
         except InputError as error:
-            if given is None:
-                raise InputError(f"{error}; set laser_pose to [x, y, yaw]") from None
-            return Mount(*given, flipped)
-
-    def _ackermann_type(self) -> Any:
-        robot = self._bridge.robot
-        if robot.drive != "ackermann":
-            raise InputError(f"ackermann_topic: {robot.name} is not a car; leave it unset")
-        try:
-            from ackermann_msgs.msg import AckermannDriveStamped
-        except ImportError:
-            raise InputError(
-                "ackermann_topic: this ROS has no ackermann_msgs; install it with "
-                "`apt install ros-$ROS_DISTRO-ackermann-msgs`, or leave it unset to send a twist"
-            ) from None
-        return AckermannDriveStamped
+            if pose is None or "stale" in str(error):
+                parameter = "laser_pose" if name == "scan" else f"{name}.pose"
+                raise InputError(f"{error}; publish it, or set {parameter}") from None
+            return placement(pose)
 
     def _listen_to_operator(self, stamped: bool) -> Any:
         kind = messages.twist_type(stamped)
         return self.listen(kind, self.options.cmd_vel_in_topic, self._on_desired, SENSOR)
 
     def _check_peers(self) -> None:
-        """Warn of a driver that takes the other kind of twist, and follow the operator's kind."""
+        """Warns of a driver of another kind or another master, and follows the operator's kind."""
         stamped, problem = self.options.enable_stamped_cmd_vel, None
         drivers = self.get_subscriptions_info_by_topic(self._out.topic_name)
         for driver in drivers:
@@ -164,9 +199,19 @@ class BridgeNode(StackNode[Any]):
                     f"set enable_stamped_cmd_vel to {str(not stamped).lower()}"
                 )
         self.report("driver", problem, ERROR)
-        if self.options.mode == "filter":
-            senders = self.get_publishers_info_by_topic(self._in.topic_name)
-            kinds = {_STAMPED[s.topic_type] for s in senders if s.topic_type in _STAMPED}
-            if kinds and (self._in.msg_type is TwistStamped) not in kinds:
-                self.destroy_subscription(self._in)
-                self._in = self._listen_to_operator(kinds.pop())
+        own = {(self.get_namespace(), name) for name in (self.get_name(), "controller")}
+        publishers = self.get_publishers_info_by_topic(self._out.topic_name)
+        others = [
+            f"{p.node_namespace.rstrip('/')}/{p.node_name}"
+            for p in publishers
+            if (p.node_namespace, p.node_name) not in own and "UNKNOWN" not in p.node_name
+        ]
+        bypass = (
+            f"{', '.join(others)} also publishes on {self._out.topic_name}, past the protection"
+        )
+        self.report("bypass", bypass if others else None, ERROR)
+        senders = self.get_publishers_info_by_topic(self._in.topic_name)
+        kinds = {_STAMPED[s.topic_type] for s in senders if s.topic_type in _STAMPED}
+        if kinds and (self._in.msg_type is TwistStamped) not in kinds:
+            self.destroy_subscription(self._in)
+            self._in = self._listen_to_operator(kinds.pop())

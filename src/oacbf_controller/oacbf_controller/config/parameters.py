@@ -66,11 +66,26 @@ def default_settings(system: str) -> Settings:
 def given_settings(
     caller: str, system: str | Path, params: str | Path | None, keywords: dict[str, Any]
 ) -> Settings:
-    """The system's defaults, then the parameter file, then a library call's keywords."""
+    """The system's or the preset's defaults, then the parameter file, then a call's keywords."""
+    preset, shipped = (
+        preset_file(system),
+        sorted(f.stem for f in share_path("config").glob("*.yaml")),
+    )
+    if shipped and str(system).isidentifier() and str(system).lower() not in shipped:
+        raise unknown("system", str(system), [*shipped, "a robot's .py file"])
+    system = read_settings(preset).system if preset else system
     settings = default_settings(str(system))
-    settings = settings if params is None else read_settings(Path(params), settings)
+    for file in filter(None, (preset, params and named_file(params))):
+        settings = read_settings(file, settings)
     plain = {k: str(v) if isinstance(v, Path) else v for k, v in keywords.items()}
     return settings.updated(caller, system=str(system), **plain)
+
+
+def preset_file(name: str | Path) -> Path | None:
+    """The shipped parameter file of a real robot, such as `jackal`, if this names one."""
+    file = share_path("config", f"{str(name).lower()}.yaml")
+    shipped = str(name).isidentifier() and file.is_file()
+    return file if shipped and read_settings(file).system != file.stem else None
 
 
 def named_file(params: str | Path) -> Path:
@@ -81,10 +96,16 @@ def named_file(params: str | Path) -> Path:
 
 
 def read_section(
-    kind: type[Model], file: Path | None, node: str, caller: str = "command line", **flags: Any
+    kind: type[Model],
+    file: Path | None,
+    node: str,
+    caller: str = "command line",
+    base: dict[str, Any] | None = None,
+    /,
+    **flags: Any,
 ) -> Model:
-    """A node's own options from a parameter file, with every flag that is not None on top."""
-    values = read_parameters(file, node) if file else {}
+    """A node's own options: `base`, then a parameter file, then every flag that is not None."""
+    values = (base or {}) | (read_parameters(file, node) if file else {})
     others = (*Settings.model_fields, *_OF_EVERY_NODE, "scene", "real_time_factor")
     values = {key: value for key, value in values.items() if key not in others}
     flagged = values | {key: value for key, value in flags.items() if value is not None}

@@ -11,6 +11,8 @@ Positive = Annotated[float, Field(gt=0)]
 Weights = tuple[Annotated[float, Field(ge=0)], ...]
 OF_THE_RUN = ("system", "method", "alpha", "model", "solver", "route")
 """The settings that are not attributes of the robot."""
+LIVE = ("limits", "cruise_speed", "margin")
+"""The settings that can change while a robot runs."""
 
 
 def any_case(value: Any) -> Any:

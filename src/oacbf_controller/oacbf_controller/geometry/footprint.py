@@ -69,6 +69,17 @@ def distances(corners: Corners, points: np.ndarray) -> np.ndarray:
     return np.where(depth > 0, abs(local - local.real.clip(0, length)).min(axis=-1), depth)
 
 
+def distances_and_normals(corners: Corners, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same, and the unit direction x + iy in which each distance grows fastest."""
+    x, y, tx, ty, length = sides_of(corners).T
+    local = (points[..., None] - (x + 1j * y)) * (tx - 1j * ty)
+    outside = local.imag.min(axis=-1, keepdims=True) < 0
+    away = np.where(outside, local - local.real.clip(0, length), 1j * local.imag) * (tx + 1j * ty)
+    nearest = np.take_along_axis(away, abs(away).argmin(axis=-1)[..., None], -1)[..., 0]
+    signed = np.where(outside[..., 0], 1, -1) * (abs(nearest) + _TINY)
+    return signed, nearest / signed
+
+
 def signed_distance(sides: list[list[Any]], box: bool, x: Any, y: Any) -> Any:
     """The same for one point in CasADi symbols, with the rows of `sides_of`. A box is quicker."""
     if box:

@@ -1,68 +1,77 @@
-"""Planar poses of other frames, from tf2 where ROS has it."""
+"""Where other frames are, from tf2 where ROS has it."""
 
-import math
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Transform
 from rclpy.time import Time
+from scipy.spatial.transform import Rotation
 
 from oacbf_controller.errors import InputError
 from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.ros.convert import to_yaw
-from oacbf_controller.ros.node import StackNode
+from oacbf_controller.ros.convert import seconds
+from oacbf_controller.ros.node import NotYet, StackNode
 
 try:
     import tf2_ros
 except ImportError:
     tf2_ros = None
 
-_IDENTITY = Transform()
+PATIENCE = 0.2  # s that a message waits for the transform of its own time
+LATEST = 2.0  # s: the greatest age of a transform that is asked for with no time
 
 
 class Frames:
     def __init__(self, node: StackNode) -> None:
-        self._own = node.options.frame_id
+        self._node = node
         self._buffer: Any = None
         if tf2_ros is not None:
             self._buffer = tf2_ros.Buffer()
             self._listener = tf2_ros.TransformListener(self._buffer, node)
 
-    def pose(self, frame: str, target: str | None = None) -> tuple[float, float, float]:
-        """The latest x, y and yaw of `frame` in `target`, by default the node's own frame.
+    def reset(self) -> None:
+        """Forgets all but the static transforms, as is due when the clock jumps back."""
+        if self._buffer is not None:
+            self._buffer.clear()
 
-        An empty name means the target. Raises InputError, naming both, if they are not linked.
+    def matrix(self, frame: str, stamp: Any = None, target: str | None = None) -> np.ndarray:
+        """The transform (4, 4) from `frame` to `target`, by default the node's own frame.
+
+        It is that of the stamp, or the latest with none or a zero one. An empty name means the
+        target. Raises NotYet, or InputError if the frames are not linked or the link is stale.
         """
-        found = self._transform(frame, target)
-        return found.translation.x, found.translation.y, to_yaw(found.rotation)
-
-    def upside_down(self, frame: str, target: str | None = None) -> bool:
-        """Whether the z axis of `frame` points down in `target`. Raises as `pose` does."""
-        q = self._transform(frame, target).rotation
-        return bool(q.x**2 + q.y**2 > 0.5)
-
-    def _transform(self, frame: str, target: str | None) -> Transform:
-        frame, target = frame.lstrip("/"), (target or self._own).lstrip("/")
+        frame, target = frame.lstrip("/"), (target or self._node.options.frame_id).lstrip("/")
         if frame in ("", target):
-            return _IDENTITY
-        problem = f"no transform from the frame {frame!r} to {target!r}"
+            return np.eye(4)
+        between, now = f"transform from the frame {frame!r} to {target!r}", self._node.now()
         if self._buffer is None:
-            raise InputError(f"{problem}, as this ROS has no tf2")
+            raise InputError(f"no {between}, as this ROS has no tf2")
+        if (latest := self._look_up(target, frame, Time())) is None:
+            raise InputError(f"no {between}")
+        known, wanted = seconds(latest.header.stamp), seconds(stamp) if stamp else 0.0
+        if not known or (not wanted and now - known <= LATEST):  # a static one has no time
+            return _matrix(latest.transform)
+        if wanted and (exact := self._look_up(target, frame, Time.from_msg(stamp))):
+            return _matrix(exact.transform)
+        if known < wanted and abs(now - wanted) < PATIENCE:
+            raise NotYet
+        raise InputError(f"the {between} is stale: it is {abs((wanted or now) - known):.2f} s off")
+
+    def move_obstacles(self, obstacles: Obstacles, header: Any) -> Obstacles:
+        """Obstacles that came with this header, in the node's own frame."""
+        matrix = self.matrix(header.frame_id, header.stamp)
+        turn = matrix[:2, :2].T
+        centers = obstacles.centers @ turn + matrix[:2, 3]
+        return Obstacles.of(centers, obstacles.radii, obstacles.velocities @ turn)
+
+    def _look_up(self, target: str, frame: str, time: Time) -> Any:
         try:
-            return self._buffer.lookup_transform(target, frame, Time()).transform
+            return self._buffer.lookup_transform(target, frame, time)
         except tf2_ros.TransformException:
-            raise InputError(problem) from None
-
-    def move(self, points: np.ndarray, frame: str) -> np.ndarray:
-        """Points (n, 2 or 3), given in `frame`, in the node's own frame."""
-        x, y, yaw = self.pose(frame)
-        return np.column_stack([_turned(points[:, :2], yaw) + np.array([x, y]), points[:, 2:]])
-
-    def move_obstacles(self, obstacles: Obstacles, frame: str) -> Obstacles:
-        """The same for obstacles."""
-        velocities = _turned(obstacles.velocities, self.pose(frame)[2])
-        return Obstacles.of(self.move(obstacles.centers, frame), obstacles.radii, velocities)
+            return None
 
 
-def _turned(vectors: np.ndarray, yaw: float) -> np.ndarray:
-    return vectors @ np.array([[math.cos(yaw), math.sin(yaw)], [-math.sin(yaw), math.cos(yaw)]])
+def _matrix(transform: Any) -> np.ndarray:
+    matrix, q, shift = np.eye(4), transform.rotation, transform.translation
+    matrix[:3, :3] = Rotation.from_quat([q.x, q.y, q.z, q.w]).as_matrix()
+    matrix[:3, 3] = shift.x, shift.y, shift.z
+    return matrix

@@ -2,20 +2,23 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from pydantic import BaseModel, ConfigDict, Field
+from rcl_interfaces.msg import ParameterEvent, SetParametersResult
 from rclpy.clock import Clock, ClockType, JumpThreshold
 from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
 
 from oacbf_controller.errors import InputError
 from oacbf_controller.ros.convert import seconds, to_stamp
-from oacbf_controller.ros.parameters import declare
+from oacbf_controller.ros.parameters import as_settings, declare
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
@@ -25,6 +28,13 @@ SENSOR = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _YEAR = 3e7  # s
 _LOG_INTERVAL = 2.0  # s between log lines on one subject
 _DROP_NOTICE = 3.0  # s for which a dropped message stays in the diagnostics
+_START_UP = 10.0  # s that the other nodes and the drivers may take to start
+_RETRY = 0.01  # s
+_OF_A_ROBOT = ("bridge", "controller", "adapter")
+
+
+class NotYet(Exception):
+    """A message will be usable in a moment, as when its transform is on the way."""
 
 
 class NodeOptions(BaseModel):
@@ -76,7 +86,11 @@ class StackNode(Node, Generic[Options]):
 
     def __init__(self, name: str, options: type[Options]) -> None:
         super().__init__(name)
-        self.settings, self.options = declare(self, options)
+        self.settings, self.options = declare(self, options, live=name in _OF_A_ROBOT)
+        if name in _OF_A_ROBOT:
+            self.add_on_set_parameters_callback(self._on_parameters)
+            self.create_subscription(ParameterEvent, "/parameter_events", self._on_event, 100)
+        self._started = time.monotonic()
         self.wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self.values: dict[str, object] = {}  # shown with the diagnostics
         self._reports: dict[str, tuple[bytes, str, float]] = {}
@@ -96,16 +110,38 @@ class StackNode(Node, Generic[Options]):
         return Header(stamp=stamp, frame_id=self.options.frame_id)
 
     def listen(self, kind: type, topic: str, callback: Callable[[Any], Any], qos: Any = 10) -> Any:
-        """Subscribe. If the callback raises InputError, the message is dropped and named."""
+        """Subscribe. If the callback raises InputError, the message is dropped and named.
 
-        def guarded(message: Any) -> None:
-            try:
-                callback(message)
-            except InputError as error:
-                text = f"dropped a message on {topic}: {error}"
-                self.report(f"dropped {topic}", text, lasts=_DROP_NOTICE)
+        If it raises NotYet, it is called again shortly, before any newer message.
+        """
+        waiting: deque[Any] = deque()
 
-        return self.create_subscription(kind, topic, guarded, qos)
+        def take(message: Any = None) -> None:
+            while len(waiting) > 1 and message is not None:
+                waiting.pop()
+            waiting.extend([] if message is None else [message])
+            while waiting:
+                try:
+                    callback(waiting[0])
+                except NotYet:
+                    if not retries:
+                        retries.append(self.create_timer(_RETRY, take, clock=self.wall_clock))
+                    retries[0].reset()
+                    return
+                except InputError as error:
+                    text = f"dropped a message on {topic}: {error}"
+                    self.report(f"dropped {topic}", text, lasts=_DROP_NOTICE)
+                waiting.popleft()
+            for timer in retries:
+                timer.cancel()
+
+        retries: list[Any] = []
+        return self.create_subscription(kind, topic, lambda message: take(message), qos)
+
+    @property
+    def starting(self) -> bool:
+        """Whether it is so early that an input which has not come yet is no fault."""
+        return time.monotonic() - self._started < _START_UP
 
     def report(
         self, key: str, text: str | None, level: bytes = WARN, lasts: float = math.inf
@@ -135,6 +171,9 @@ class StackNode(Node, Generic[Options]):
         """Ends the report with this key."""
         self._reports.pop(key, None)
 
+    def on_change(self, settings: dict[str, Any]) -> None:
+        """Some LIVE settings have been changed. Raises InputError to refuse them."""
+
     def on_time_jump(self) -> None:
         """The ROS clock went back: forget everything that was stamped before."""
 
@@ -154,6 +193,29 @@ class StackNode(Node, Generic[Options]):
         for publisher in self.publishers:
             publisher.wait_for_all_acked(Duration(nanoseconds=100_000_000))
         self.destroy_node()
+
+    def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        try:
+            if settings := as_settings({each.name: each.value for each in parameters}):
+                if None in (*settings.values(), *settings.get("limits", {}).values()):
+                    raise InputError("it needs a value")
+                self.on_change(settings)
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def _on_event(self, event: ParameterEvent) -> None:
+        """A change on one of a robot's nodes is made on the others too, without an echo."""
+        space, _, name = event.node.rpartition("/")
+        if (
+            (space or "/") == self.get_namespace()
+            and name in _OF_A_ROBOT
+            and name != self.get_name()
+        ):
+            changed = [Parameter.from_parameter_msg(each) for each in event.changed_parameters]
+            changed = [each for each in changed if as_settings({each.name: each.value})]
+            if changed and self._on_parameters(changed).successful:
+                self._parameters.update({each.name: each for each in changed})
 
     def _jumped(self, _: object) -> None:
         self.on_time_jump()

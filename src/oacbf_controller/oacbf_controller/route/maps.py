@@ -218,6 +218,8 @@ def load_map(path: str | Path) -> Map:
         free = np.round(shade * 255) < spec.free_thresh * 100
     else:
         free = (shade if spec.negate else 1 - shade) < spec.free_thresh
+        # Map savers write unknown cells in this grey, some with a threshold that would free them.
+        free &= (np.round(shade * 255) != 205) | (spec.mode != "trinary")
     try:
         grid = Map(~(free & opaque)[::-1], spec.resolution, spec.origin)
         _ = grid.discs  # so that a map past the limit is refused now

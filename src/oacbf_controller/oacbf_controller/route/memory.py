@@ -1,5 +1,7 @@
 """What the navigator plans round besides the obstacles that it is told of now."""
 
+import math
+
 import numpy as np
 
 from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
@@ -8,11 +10,22 @@ from oacbf_controller.route.field import Field
 STILL = 0.08  # m/s: anything faster will be elsewhere, and is left to the barriers
 CLOSED_FOR = 30.0  # s: how long a gap that stalled the robot is avoided
 MAX_REMEMBERED = 20_000
+BEARINGS = 180  # in which it is judged what hides what
 
 
 def standing(obstacles: Obstacles) -> Obstacles:
     """The obstacles that do not move."""
     return obstacles[obstacles.speeds < STILL]
+
+
+def _hidden(things: Obstacles, behind: Obstacles, position: np.ndarray) -> np.ndarray:
+    """Whether each thing has a nearer one of the others at its bearing from the position."""
+    own, other = ((each.centers - position[:2]) @ [1, 1j] for each in (things, behind))
+    nearest = np.full(BEARINGS, np.inf)
+    for side in (-0.7j, 0, 0.7j):
+        edges = other + side * behind.radii * np.exp(1j * np.angle(other))
+        np.minimum.at(nearest, (np.angle(edges) * BEARINGS // math.tau).astype(int), abs(other))
+    return np.asarray(nearest[(np.angle(own) * BEARINGS // math.tau).astype(int)] < abs(own))
 
 
 class Memory:
@@ -28,7 +41,8 @@ class Memory:
 
     def recall(self, present: Obstacles, position: np.ndarray) -> Obstacles:
         """The obstacles of the past that are out of sight and that no present one stands for."""
-        seen = self._seen[np.linalg.norm(self._seen.centers - position[:2], axis=1) > self._sight]
+        far = np.linalg.norm(self._seen.centers - position[:2], axis=1) > self._sight
+        seen = self._seen[far | _hidden(self._seen, present, position)]
         self._seen = seen[Field(present.centers, present.radii).gap(seen.centers) > 0.05]
         return self._seen
 

@@ -18,6 +18,7 @@ from oacbf_controller.geometry.polyline import (
 )
 from oacbf_controller.robots.base import Robot
 from oacbf_controller.route.agility import measure_agility
+from oacbf_controller.route.body import Body
 from oacbf_controller.route.field import Field
 from oacbf_controller.route.search import Trip, find_paths
 from oacbf_controller.route.smoothing import smooth
@@ -29,6 +30,7 @@ GOOD_ENOUGH = 1.02  # no other way is tried if a route is this close to the stra
 RESERVE = 0.85  # the share of the robot's limits that a route uses; the rest corrects errors
 STIFFNESS = 0.3  # the weight on curvature, in units of the turning radius squared
 ROOMY = 0.3  # robot radii: the least gap that is passed at cruise speed
+TOO_TIGHT = 100.0  # s that a route is charged for each metre that a footprint lacks
 
 
 class Motion(NamedTuple):
@@ -62,8 +64,10 @@ class Planner:
         speed, turn_rate = robot.cruise_speed, self.turn_rate
         self.turning_radius = speed / turn_rate if turn_rate else speed**2 / self.acceleration
         self.stopping_distance = speed**2 / (2 * self.acceleration)
-        self.spacing = max(robot.radius / 3, 0.04)
-        self.comfort = max(robot.radius, 0.2)
+        self.sight = max(3.0, 2 * self.stopping_distance + speed)
+        self.body = Body(robot.radius, robot.footprint if robot.heading else None)
+        self.spacing = max(self.body.width / 3, 0.04)
+        self.comfort = max(self.body.width, 0.2)
         self._floor = -math.inf if robot.ground is None else robot.ground + robot.margin
 
     def motion(self, x: np.ndarray) -> Motion:
@@ -80,14 +84,30 @@ class Planner:
         return Motion(x[: len(robot.position)].copy(), speed, heading)
 
     def field(self, obstacles: Obstacles, position: np.ndarray) -> Field:
-        """The obstacles grown by the robot's size, but never so far as to hold the robot."""
-        grown = obstacles.radii + self.robot.radius + self.robot.margin + SLACK
-        apart = np.linalg.norm(obstacles.centers - position[:2], axis=1)
-        return Field(obstacles.centers, np.minimum(grown, apart - SLACK).clip(0))
+        """The obstacles grown by the robot's width and its margin."""
+        return _grown(obstacles, self.body.width + self.robot.margin + SLACK, position)
 
     def plan(self, field: Field, motion: Motion, goal: np.ndarray) -> Route | None:
         """The quickest of a few routes to within the goal's tolerance; None if there is none."""
-        goals = self._goals(field, goal[:2])
+        route = self._plan(field, field, motion, goal)
+        if route and self.body.footprint and route.gaps.min() < -self.robot.margin - SLACK:
+            # Its width fits, but its length does not. The disc round it may have another way.
+            discs = Obstacles.of(field.discs[:, :2], field.discs[:, 2])
+            wide = _grown(discs, self.robot.radius - self.body.width, motion.position)
+            return self._plan(wide, field, motion, goal) or route
+        return route
+
+    def gaps(self, field: Field, path: np.ndarray) -> np.ndarray:
+        """The robot's gap at each point of a path from where it is, which always has room, m."""
+        gaps = self.body.gaps(field, path)
+        if self.body.footprint:
+            gaps -= min(gaps[0], 0) * np.exp(-arc_lengths(path) / self.robot.radius)
+        return gaps
+
+    def _plan(
+        self, searched: Field, field: Field, motion: Motion, goal: np.ndarray
+    ) -> Route | None:
+        goals = self._goals(searched, goal[:2])
         if not len(goals):
             return None
         start, turn = motion.position[:2], motion.heading * self.turning_radius
@@ -95,21 +115,22 @@ class Planner:
             path = np.array([start, goals[apart.argmin()]])
             return self.timed(field, lift(path, motion.position, goal))
         floor = min(self._floor, start[1])
-        trip = Trip(start, goals, turn, 2 * self.robot.radius, self.comfort, floor)
+        trip = Trip(start, goals, turn, 2 * self.body.width, self.comfort, floor)
         empty = self.field(NO_OBSTACLES, start)
         ideal = self.duration(self.timed(empty, np.array([motion.position, goal])), motion)
         best, shortest = None, math.inf
         hurried = motion.speed > 0.2 * self.robot.cruise_speed  # the controller is waiting
         tried: list[np.ndarray] = []
-        for path in islice(find_paths(field, trip), 1 if hurried else CANDIDATES):
+        for path in islice(find_paths(searched, trip), 1 if hurried else CANDIDATES):
             if any(same_way(path, other, field.discs) for other in tried):
                 continue
             tried.append(path)
             path = lift(path, motion.position, goal)
             route = self.refine(field, motion, path)
-            if not route.free:
+            if field.gap(route.points).min() < -SLACK:
                 route = self.timed(field, path)
-            if (seconds := self.duration(route, motion)) < shortest:
+            seconds = self.duration(route, motion) + TOO_TIGHT * max(-route.gaps.min(), 0)
+            if seconds < shortest:
                 best, shortest = route, seconds
             if shortest < GOOD_ENOUGH * ideal or len(route.rest):
                 break
@@ -125,7 +146,7 @@ class Planner:
         # A bend costs little while the robot is still slow.
         share = np.clip([(motion.speed / self.robot.cruise_speed) ** 2, 1], 0.05, 1)
         table = np.array([0, self.stopping_distance]), share * STIFFNESS * self.turning_radius**2
-        points = smooth(points, field, self.spacing, self.comfort, table, heading)
+        points = smooth(points, field, self.body, self.spacing, self.comfort, table, heading)
         points[:, 1] = points[:, 1].clip(min=min(self._floor, points[0, 1]))
         return self.timed(field, np.concatenate([lift(points, path[0], path[-1]), rest]))
 
@@ -134,12 +155,16 @@ class Planner:
         robot = self.robot
         path, rest = cut(path, HORIZON * self.spacing)
         points = resample(path, self.spacing)
-        gaps, along = field.gap(points), arc_lengths(points)
+        gaps, along = self.gaps(field, points), arc_lengths(points)
         bends = np.maximum(uniform_filter1d(curvatures(points), 5), 1e-9)
         braking = RESERVE * self.acceleration
         limit = RESERVE * self.turn_rate / bends if self.turn_rate else np.sqrt(braking / bends)
+        if robot.max_wheel_speed:
+            limit = np.minimum(
+                limit, robot.max_wheel_speed / (1 + bends * robot.wheel_separation / 2)
+            )
         # A second-order barrier lets the robot pass at a speed that goes with the gap's root.
-        squeeze = np.sqrt((gaps.clip(min=0) + SLACK) / (ROOMY * robot.radius))
+        squeeze = np.sqrt((gaps.clip(min=0) + SLACK) / (ROOMY * self.body.width))
         limit = np.clip(limit / robot.cruise_speed, 0.05, squeeze.clip(max=1)) * robot.cruise_speed
         overrun = np.clip(gaps[-1], SLACK, self.tolerance / 2)  # how far past the end it may stop
         limit[-1] = min(limit[-1], math.sqrt(2 * braking * overrun))
@@ -170,3 +195,9 @@ class Planner:
         return goals[
             order[(gaps[order] > 0) & (goals[order, 1] >= self._floor - self.robot.margin)]
         ]
+
+
+def _grown(obstacles: Obstacles, by: float, position: np.ndarray) -> Field:
+    """Never so far as to hold the position."""
+    apart = np.linalg.norm(obstacles.centers - position[:2], axis=1)
+    return Field(obstacles.centers, np.minimum(obstacles.radii + by, apart - SLACK).clip(0))

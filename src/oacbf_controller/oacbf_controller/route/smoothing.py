@@ -10,11 +10,12 @@ from scipy.linalg.lapack import dpbsv
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from oacbf_controller.geometry.polyline import arc_lengths, resample
+from oacbf_controller.route.body import Body, Sides
 from oacbf_controller.route.field import Field
 
 ITERATIONS = 30
 CROWDING = 0.12
-NEIGHBOURS = 8  # discs searched for the nearest one on each side
+GROWING = 8  # iterations over which a footprint gets its length, so that it is eased into gaps
 TIGHT = 0.005  # m: below this gap the crowding term goes on as a parabola
 OPENING = 0.15  # how quickly the wanted gap widens from an end that has less
 
@@ -22,6 +23,7 @@ OPENING = 0.15  # how quickly the wanted gap widens from an end that has less
 def smooth(
     path: np.ndarray,
     field: Field,
+    body: Body,
     spacing: float,
     comfort: float,
     stiffness: tuple[np.ndarray, np.ndarray],
@@ -34,6 +36,7 @@ def smooth(
     """
     origin = path[0]
     first, last = field.gap(path[[0, -1]]).clip(min=2 * TIGHT)
+    growing = GROWING if body.footprint else 0
     path, looked_from = resample(path, spacing), path[:0]
     for iteration in range(ITERATIONS):
         if len(path) < 4:
@@ -41,37 +44,38 @@ def smooth(
         along = arc_lengths(path)
         wanted = np.minimum(first + OPENING * along, last + OPENING * (along[-1] - along))
         if len(path) != len(looked_from) or abs(path - looked_from).max() > spacing / 2:
-            looked_from, discs = path, field.nearest(path, NEIGHBOURS)
-        gaps, normals = _sides(path, discs)
+            looked_from, discs = path, body.near(field, path)
+        sides = body.sides(path, discs, min((iteration + 3) / (growing + 3), 1))
         bands, gradient = _bending(path - origin, along[-1], np.interp(along, *stiffness), heading)
-        _add_crowding(bands, gradient, gaps, normals, wanted.clip(max=comfort))
+        slopes = _slopes(path, sides)
+        _add_crowding(bands, gradient, sides.gaps, slopes, wanted.clip(max=comfort))
         step = np.zeros_like(path)
         step[1:-1] = -dpbsv(bands[:, 2:-2], gradient[1:-1].ravel(), lower=1)[1].reshape(-1, 2)
-        path = path + _safe_share(step, gaps, normals, spacing)[:, None] * step
-        if iteration and abs(step).max() < 0.05 * spacing:
+        path = path + _safe_share(step, sides.gaps, slopes, spacing)[:, None] * step
+        if iteration > growing and abs(step).max() < 0.05 * spacing:
             break
         if abs(np.diff(arc_lengths(path)) / spacing - 0.95).max() > 0.2:
             path = resample(path, spacing)
     return path
 
 
-def _sides(path: np.ndarray, discs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The gap (n, 2) to the nearest disc on the left and on the right, and its normal (n, 2, 2)."""
-    offsets = path[:, None] - discs[..., :2]
-    x, y = offsets[..., 0], offsets[..., 1]
-    distances = np.sqrt(x * x + y * y) + 1e-12
-    tangents = np.concatenate([path[1:2] - path[:1], path[2:] - path[:-2], path[-1:] - path[-2:-1]])
-    left = tangents[:, :1] * y < tangents[:, 1:] * x
-    gaps = np.where(left[:, None] == [[True], [False]], (distances - discs[..., 2])[:, None], 1e3)
-    rows, nearest = np.arange(len(path))[:, None], gaps.argmin(axis=2)
-    normals = offsets[rows, nearest] / distances[rows, nearest, None]
-    return gaps[rows, (0, 1), nearest], normals
+def _slopes(path: np.ndarray, sides: Sides) -> np.ndarray:
+    """Of each gap (n, 2, 6) by the point before, its own and the one after, which turn the body."""
+    chords = np.zeros(len(path), complex)
+    chords[1:-1] = 1j / ((path[2:] - path[:-2]) @ [1, -1j] + 1e-12)
+    turning = (sides.levers * chords[:, None])[..., None].view(float)
+    return np.concatenate([-turning, sides.normals, turning], axis=2)
+
+
+def _with_neighbours(rows: np.ndarray) -> np.ndarray:
+    padded = np.pad(rows, ((1, 1), (0, 0)))
+    return np.hstack([padded[:-2], rows, padded[2:]])
 
 
 def _bending(
     path: np.ndarray, length: float, stiffness: np.ndarray, heading: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Lower bands (5, 2n) of the Hessian, and the gradient (n, 2), of length and curvature."""
+    """Lower bands (6, 2n) of the Hessian, and the gradient (n, 2), of length and curvature."""
     step = length / (len(path) - 1)
     padded = np.concatenate([[-step * heading], path, path[-1:]])
     second = padded[:-2] - 2 * path + padded[2:]
@@ -82,18 +86,18 @@ def _bending(
     moment[1:-1] = weight[1:-1, None] * second
     gradient = moment[:-2] - 2 * moment[1:-1] + moment[2:] - second / step**2
     before, here, after = weight[:-2], weight[1:-1], weight[2:]
-    bands = np.zeros((5, len(path), 2))
+    bands = np.zeros((6, len(path), 2))
     bands[0] = (before + 4 * here + after + 2 / step**2)[:, None]
     bands[2] = (-2 * (here + after) - 1 / step**2)[:, None]
     bands[4] = after[:, None]
-    return bands.reshape(5, -1), gradient
+    return bands.reshape(6, -1), gradient
 
 
 def _add_crowding(
     bands: np.ndarray,
     gradient: np.ndarray,
     gaps: np.ndarray,
-    normals: np.ndarray,
+    slopes: np.ndarray,
     wanted: np.ndarray,
 ) -> None:
     """Add `CROWDING * (wanted / gap + gap / wanted - 2)` wherever a gap is less than wanted."""
@@ -101,18 +105,22 @@ def _add_crowding(
     held = gaps.clip(min=TIGHT)
     curve = 2 * CROWDING * wanted / held**3
     slope = CROWDING * np.minimum(1 / wanted - wanted / held**2, 0) + curve * (gaps - held)
-    gradient += (slope[..., None] * normals).sum(axis=1)
-    x, y = normals[..., 0], normals[..., 1]
-    bands[0, 0::2] += (curve * x * x).sum(axis=1)
-    bands[0, 1::2] += (curve * y * y).sum(axis=1)
-    bands[1, 0::2] += (curve * x * y).sum(axis=1)
+    pulls = np.einsum("ns,nsi->in", slope, slopes)
+    blocks = (curve[..., None] * slopes).transpose(0, 2, 1) @ slopes
+    wide = np.zeros((7, bands.shape[1] + 4))  # with a point before the first and after the last
+    for i in range(6):
+        columns = slice(i, i + bands.shape[1], 2)
+        wide[: 6 - i, columns] += blocks[:, i:, i].T
+        wide[6, columns] += pulls[i]
+    bands += wide[:6, 2:-2]
+    gradient += wide[6, 2:-2].reshape(-1, 2)
 
 
 def _safe_share(
-    step: np.ndarray, gaps: np.ndarray, normals: np.ndarray, spacing: float
+    step: np.ndarray, gaps: np.ndarray, slopes: np.ndarray, spacing: float
 ) -> np.ndarray:
     """How much of its step each point can take: no gap may close, or be jumped."""
-    closing = -(normals * step[:, None]).sum(axis=2)
+    closing = -(slopes * _with_neighbours(step)[:, None]).sum(axis=2)
     room = gaps.clip(min=TIGHT)
     share = (0.7 * room / np.maximum(closing, 1e-9)).min(axis=1)
     reach = (room.min(axis=1) + spacing) / np.maximum(np.hypot(step[:, 0], step[:, 1]), 1e-9)

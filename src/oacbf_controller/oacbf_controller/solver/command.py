@@ -35,6 +35,7 @@ class Command(namedtuple("Command", "input gains status")):
     reason: str = ""
     """One line for a person, or empty when nothing held the robot back."""
     _guarded: bool = False
+    _unseen: bool = False
 
     def _replace(self, **changes: Any) -> "Command":
         changed = super()._replace(**changes)

@@ -11,7 +11,7 @@ from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
 from oacbf_controller.robots.base import Robot
 from oacbf_controller.solver.command import Command, reason_for
 from oacbf_controller.solver.engine import Engine, Rollout
-from oacbf_controller.solver.layout import STATUSES, flat
+from oacbf_controller.solver.layout import STATUSES, UNSEEN, flat
 from oacbf_controller.solver.native.build import CompilerError
 from oacbf_controller.solver.native.engine import NativeEngine
 from oacbf_controller.solver.problem import Problem
@@ -112,7 +112,7 @@ class Controller:
         command.safe_for, cause, index, guarded = self._answer.tolist()
         if cause:
             command.obstacle, command.reason = self._reasons(int(cause), int(index), given)
-            command._guarded = guarded > 0
+            command._guarded, command._unseen = guarded > 0, index == UNSEEN
         return command
 
     def predicted_path(self, x: np.ndarray) -> np.ndarray:

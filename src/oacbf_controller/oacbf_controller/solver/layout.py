@@ -73,6 +73,9 @@ class Layout(NamedTuple):
             "wheel_separation max_wheel_speed",
             **dict.fromkeys(("control_min", "control_max", "rest"), (controls,)),
             **dict.fromkeys(("state_min", "state_max", "state_span", "push"), (states,)),
+            # While a lowered limit takes effect: how far each state may be outside it, and how
+            # much it regains in a stage.
+            **dict.fromkeys(("grace", "recovery"), (states,)),
             sides=(max(sides, 1), 5),
             control_weights=(len(KINDS), controls),
             # Set at each step: the robot's position, by how much it breaks each constraint, the

@@ -43,7 +43,8 @@ CONSTANTS: dict[str, Any] = {
     "TOUCHING": 0.05,  # robot radii outside the margin within which a route's aim slides off
     "SLIDE_ANGLE": 0.15,  # rad by which that aim then leaves the obstacle
     "ROUTE_WINDOW": 60,  # route points that progress can advance by in one step
-    "SCRATCH_COLUMNS": 6,  # doubles that the compiled engine needs for each obstacle
+    "FOCUS_FROM": 128,  # obstacles from which the compiled engine's rollouts look at fewer
+    "SCRATCH_COLUMNS": 11,  # doubles that the compiled engine needs for each obstacle
     "FINE_STEPS": 10,  # parts of a period at which the plant's clearance is measured
 }
 _FREE = (-np.inf, np.inf)

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from nav_msgs.msg import Odometry
 from pydantic import Field
 from rclpy.qos import qos_profile_sensor_data
@@ -10,8 +11,8 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
+from oacbf_bridge.odometry import Twist
 from oacbf_bridge.ros import messages
-from oacbf_controller.robots.base import DT
 from oacbf_controller.robots.loading import load_robot
 from oacbf_controller.ros.convert import to_stamp
 from oacbf_controller.ros.node import ERROR, NodeOptions, StackNode
@@ -27,6 +28,7 @@ class _Options(DriverOptions, NodeOptions):
     enable_stamped_cmd_vel: bool = Field(
         default=True, description="cmd_vel is TwistStamped, not Twist"
     )
+    ackermann_topic: str = Field(default="", description="Take a car's commands here instead")
     real_time_factor: float = Field(
         default=1.0, gt=0, le=100, description="Simulated seconds in a real one"
     )
@@ -41,11 +43,20 @@ class DriverNode(StackNode[_Options]):
         self._clock_out = self.create_publisher(Clock, "/clock", 10)
         self._odometry = self.create_publisher(Odometry, "odom", 10)
         self._scan = self.create_publisher(LaserScan, "scan", qos_profile_sensor_data)
-        self.listen(messages.twist_type(options.enable_stamped_cmd_vel), "cmd_vel", self._on_twist)
-        self.create_timer(DT / options.real_time_factor, self._step, clock=self.wall_clock)
+        if options.ackermann_topic:
+            self.listen(messages.ackermann_type(), options.ackermann_topic, self._on_steering)
+        else:
+            kind = messages.twist_type(options.enable_stamped_cmd_vel)
+            self.listen(kind, "cmd_vel", lambda message: self._obey(messages.read_twist(message)))
+        self.create_timer(
+            self._driver.robot.period / options.real_time_factor, self._step, clock=self.wall_clock
+        )
 
-    def _on_twist(self, message: Any) -> None:
-        twist = messages.read_twist(message)
+    def _on_steering(self, message: Any) -> None:
+        speed, slope = message.drive.speed, np.tan(message.drive.steering_angle)
+        self._obey(Twist(speed, yaw_rate=speed * slope / self._driver.robot.wheelbase))
+
+    def _obey(self, twist: Twist) -> None:
         if all(map(math.isfinite, twist)):
             self._driver.command(twist)
 

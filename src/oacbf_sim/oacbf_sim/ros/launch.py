@@ -1,6 +1,6 @@
 """Turns the description of a run's nodes into launch_ros actions."""
 
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 from ament_index_python.packages import get_packages_with_prefixes
@@ -8,12 +8,15 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
+from oacbf_controller.config.parameters import named_file
 from oacbf_controller.config.share import share_path
-from oacbf_controller.errors import InputError
+from oacbf_controller.errors import InputError, OacbfError
 from oacbf_controller.robots.loading import load_robot
 from oacbf_sim.options import settings_for
-from oacbf_sim.ros.stack import NodeSpec, simulation
+from oacbf_sim.ros.stack import NodeSpec, prepare, simulation
 from oacbf_sim.scene import load_scene
+
+_SWITCHES = ("rviz", "use_sim_time")
 
 
 def simulation_description(system: str) -> LaunchDescription:
@@ -25,11 +28,11 @@ def simulation_description(system: str) -> LaunchDescription:
 def description(own: dict[str, tuple[str, str]], make_nodes: Any) -> LaunchDescription:
     """Declare the common arguments and `own` (name: description, default), then start the nodes.
 
-    `make_nodes` takes the arguments' values, as a dict of strings, and returns NodeSpecs.
+    `make_nodes` takes the arguments' values, as a dict, and returns NodeSpecs.
     """
     arguments = {
         "method": ("How the gains are chosen; by default as the parameters say", ""),
-        "params_file": ("A ROS 2 parameter file, applied over the system's own", ""),
+        "params_file": ("A ROS 2 parameter file or a preset, applied over the system's own", ""),
         "namespace": ("The namespace of every node and topic", ""),
         "rviz": ("Whether to start RViz: true or false", "true"),
         **own,
@@ -37,6 +40,7 @@ def description(own: dict[str, tuple[str, str]], make_nodes: Any) -> LaunchDescr
 
     def start(context: Any) -> list[Any]:
         values = {name: context.launch_configurations[name] for name in arguments}
+        values |= {name: _switch(name, values[name]) for name in _SWITCHES if name in values}
         specs = make_nodes(values)
         return [*actions(specs, values["namespace"]), *_rviz(values, specs[-1])]
 
@@ -48,7 +52,7 @@ def description(own: dict[str, tuple[str, str]], make_nodes: Any) -> LaunchDescr
 
 
 def actions(specs: list[NodeSpec], namespace: str = "") -> list[Node]:
-    """If the adapter ends, the others carry on. If any other node does, all end."""
+    """If the adapter is killed, the others carry on. If any other node ends, all do."""
     return [
         Node(
             package=spec.package,
@@ -57,24 +61,38 @@ def actions(specs: list[NodeSpec], namespace: str = "") -> list[Node]:
             parameters=[spec.parameters],
             remappings=list(spec.remappings),
             output="screen",
-            on_exit=None if spec.name == "adapter" else Shutdown(),
+            on_exit=partial(_ended, spec.name),
         )
         for spec in specs
     ]
 
 
-def _simulation(values: dict[str, str]) -> list[NodeSpec]:
-    params_file = Path(values["params_file"]) if values["params_file"] else None
+def _ended(name: str, event: Any, context: Any) -> list[Any]:
+    def fail(_: Any) -> None:  # launch then ends the others, and exits with 1
+        raise OacbfError(f"the {name} node ended early, with status {event.returncode}")
+
+    if context.is_shutdown or (name == "adapter" and event.returncode <= 0):
+        return []
+    return [OpaqueFunction(function=fail) if event.returncode else Shutdown()]
+
+
+def _switch(name: str, text: str) -> bool:
+    if text.lower() not in ("true", "1", "false", "0"):
+        raise InputError(f"{name}: expected true or false, got {text!r}")
+    return text.lower() in ("true", "1")
+
+
+def _simulation(values: dict[str, Any]) -> list[NodeSpec]:
+    params_file = named_file(values["params_file"]) if values["params_file"] else None
     scene = load_scene(values["scene"])
     settings = settings_for(scene, params_file, method=values["method"] or None)
     scene.start_state(load_robot(settings))
+    prepare(settings)
     return simulation(scene, settings, params_file)
 
 
-def _rviz(values: dict[str, str], beside: NodeSpec) -> list[Any]:
-    if values["rviz"].lower() not in ("true", "1", "false", "0"):
-        raise InputError(f"rviz: expected true or false, got {values['rviz']!r}")
-    if values["rviz"].lower() in ("false", "0"):
+def _rviz(values: dict[str, Any], beside: NodeSpec) -> list[Any]:
+    if not values["rviz"]:
         return []
     if "rviz2" not in get_packages_with_prefixes():
         return [LogInfo(msg="RViz is missing: sudo apt install ros-$ROS_DISTRO-rviz2")]

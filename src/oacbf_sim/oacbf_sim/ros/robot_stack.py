@@ -2,17 +2,24 @@
 
 from pathlib import Path
 
+from oacbf_bridge.drive import Drive
 from oacbf_bridge.options import BridgeOptions
+from oacbf_bridge.setup import behind_a_driver
 from oacbf_controller.config.parameters import named_file, read_parameters, read_section
+from oacbf_controller.errors import InputError
 from oacbf_controller.robots.loading import load_robot
 from oacbf_sim.driver_options import matching_options
 from oacbf_sim.options import settings_for, system_settings
-from oacbf_sim.ros.stack import NodeSpec, control_nodes, node
+from oacbf_sim.ros.stack import CLOCK, TF, NodeSpec, control_nodes, node, prepare
 from oacbf_sim.scene import load_scene
 
 
 def robot_nodes(
-    params_file: str = "", mode: str = "", method: str = "", scene: str = ""
+    params_file: str = "",
+    mode: str = "",
+    method: str = "",
+    scene: str = "",
+    use_sim_time: bool = False,
 ) -> list[NodeSpec]:
     """The bridge, the adapter and the controller, told the same mode, frame and time-out.
 
@@ -27,9 +34,14 @@ def robot_nodes(
         simulated.start_state(load_robot(settings))
     else:
         settings = system_settings(given.get("system", "unicycle"), file, method=method or None)
-    settings = settings.updated(route=settings.route is not False)
-    clock = True if simulated else given.get("use_sim_time")
+    settings = behind_a_driver(settings, options.mode)
+    Drive(prepare(settings).robot)
+    clock = True if simulated or use_sim_time else given.get("use_sim_time")
 
+    if simulated and options.sensors not in (["scan"], []):
+        raise InputError(
+            "scene: the simulated driver has one laser; set observation_sources to [scan]"
+        )
     goal = simulated.waypoints.ravel().tolist() if simulated else None
     specs = [
         node("bridge", settings, file, mode=options.mode, use_sim_time=clock),
@@ -38,7 +50,7 @@ def robot_nodes(
             file,
             {"mode": options.mode, "waypoints": goal},
             frame_id=options.odom_frame_id,
-            source_timeout=options.source_timeout,
+            source_timeout=options.timeout,
             use_sim_time=clock,
         ),
     ]
@@ -51,12 +63,16 @@ def robot_nodes(
         scene=Path(simulated.source).resolve(),
         frame_id=options.odom_frame_id,
         enable_stamped_cmd_vel=options.enable_stamped_cmd_vel,
+        ackermann_topic=options.ackermann_topic or None,
         use_sim_time=True,
         **matching_options(options, file).model_dump(exclude_unset=True),
     )._replace(executable="driver")
-    topics = (("odom", options.odom_topic), ("scan", options.scan_topic))
-    clock_topic = ("/clock", "clock")
+    topics = (
+        ("odom", options.odom_topic),
+        ("scan", options.source("scan").topic),
+        ("cmd_vel", options.cmd_vel_out_topic),
+    )
     return [
-        driver._replace(remappings=(clock_topic, *topics, ("cmd_vel", options.cmd_vel_out_topic))),
-        *(spec._replace(remappings=(clock_topic,)) for spec in specs),
+        driver._replace(remappings=(*TF, CLOCK, *topics)),
+        *(spec._replace(remappings=(*TF, CLOCK)) for spec in specs),
     ]

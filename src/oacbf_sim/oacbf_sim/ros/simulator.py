@@ -110,7 +110,8 @@ class SimulatorNode(StackNode[SimulatorOptions]):
 
     def _on_goal(self, goal: PoseStamped) -> None:
         points = read_points([goal], self._robot, self._world.x)
-        self._goals = self._frames.move(points, goal.header.frame_id)
+        matrix, size = self._frames.matrix(goal.header.frame_id), points.shape[1]
+        self._goals = points @ matrix[:size, :size].T + matrix[:size, 3]
 
     def _may_step(self) -> bool:
         if self._world.steps or self._command is None:

@@ -1,12 +1,16 @@
 """The nodes that make up a run, as plain data for the launch files and for `oacbf up`."""
 
 import json
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from oacbf_adapter.methods import make_adapter, make_controller
 from oacbf_controller.config.parameters import read_parameters
 from oacbf_controller.config.settings import Settings
+from oacbf_controller.solver.controller import Controller
+from oacbf_controller.solver.native.build import announcing
 from oacbf_sim.scene import Scene
 
 _MODULES = {
@@ -16,6 +20,10 @@ _MODULES = {
     "driver": "oacbf_sim.ros.driver",
     "simulator": "oacbf_sim.ros",
 }
+TF = (("/tf", "tf"), ("/tf_static", "tf_static"))
+"""As in Nav2, each robot's transforms stay in its namespace."""
+CLOCK = ("/clock", "clock")
+"""So does the clock of a simulator, which keeps its own time."""
 
 
 class NodeSpec(NamedTuple):
@@ -45,7 +53,15 @@ def node(name: str, settings: Settings, params_file: Path | None, **values: Any)
         own["map"] = (params_file.parent / Path(own["map"]).expanduser()).resolve()
     given = {key: value for key, value in values.items() if value is not None}
     merged = {**own, **settings.model_dump(exclude_none=True), **given}
-    return NodeSpec(name, name, dict(_flat(merged)))
+    return NodeSpec(name, name, dict(_flat(merged)), TF)
+
+
+def prepare(settings: Settings) -> Controller:
+    """Refuses bad settings before any node starts, and compiles the solver once for all of them."""
+    with announcing(lambda text: print(f"oacbf: {text}", file=sys.stderr, flush=True)):
+        controller = make_controller(settings)
+    make_adapter(settings, controller)
+    return controller
 
 
 def control_nodes(
@@ -85,8 +101,7 @@ def simulation(
         use_sim_time=True,
         **{key: simulator.parameters.get(key) for key in ("frame_id", "lockstep")},
     )
-    # Each simulator keeps its own time, so the clock goes into the namespace as well.
-    return [spec._replace(remappings=(("/clock", "clock"),)) for spec in (simulator, *others)]
+    return [spec._replace(remappings=(*TF, CLOCK)) for spec in (simulator, *others)]
 
 
 def _flat(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -66,17 +66,25 @@ def claim_domain(candidates: Iterable[int]) -> Iterator[int]:
 
 
 @contextmanager
-def running(specs: list[NodeSpec]) -> Iterator[Nodes]:
-    """The nodes, on loopback only. They end with the block, or if this process is killed."""
-    environment = node_environment() | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
-    if environment.get("ROS_DISTRO") == "humble":
-        environment["ROS_LOCALHOST_ONLY"] = "1"
+def running(specs: list[NodeSpec], simulated: bool = True) -> Iterator[Nodes]:
+    """The nodes. They end with the block, or if this process is killed.
+
+    A simulation stays on loopback, in a domain of its own. A real robot's follow the environment.
+    """
+    environment = node_environment()
+    if simulated:
+        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+        environment |= (
+            {"ROS_LOCALHOST_ONLY": "1"} if environment.get("ROS_DISTRO") == "humble" else {}
+        )
     environment.setdefault("RCUTILS_CONSOLE_OUTPUT_FORMAT", "[{name}] {message}")
     wanted = environment.get("ROS_DOMAIN_ID", "").strip()
     if wanted and not (wanted.isdecimal() and int(wanted) <= 232):
         raise InputError(f"ROS_DOMAIN_ID must be a number from 0 to 232, got {wanted!r}")
     with ExitStack() as stack:
-        nodes = Nodes(stack.enter_context(claim_domain([int(wanted)] if wanted else _DOMAINS)))
+        nodes = Nodes(int(wanted or 0))
+        if simulated:
+            nodes.domain = stack.enter_context(claim_domain([nodes.domain] if wanted else _DOMAINS))
         environment["ROS_DOMAIN_ID"] = str(nodes.domain)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="oacbf-")))
         stack.callback(_end, nodes)

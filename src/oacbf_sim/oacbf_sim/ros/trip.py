@@ -9,15 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oacbf_adapter.methods import make_adapter
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import OacbfError
 from oacbf_controller.solver.command import Command
-from oacbf_sim.ros.stack import simulation
+from oacbf_sim.ros.stack import prepare, simulation
 from oacbf_sim.ros.supervisor import running
 from oacbf_sim.runlog import Run
 from oacbf_sim.scene import Scene
-from oacbf_sim.simulator import controller_for
+from oacbf_sim.simulator import robot_for
 
 
 class Trip(NamedTuple):
@@ -50,10 +49,8 @@ def drive(
 
     `before_ending` gets the trip and a function that raises once a node has died.
     """
-    # Bad input is named here, once, and the nodes find their solver already compiled.
-    controller = controller_for(settings)
-    scene.start_state(controller.robot)
-    make_adapter(settings, controller)
+    scene.start_state(robot := robot_for(settings))
+    prepare(settings)
     with tempfile.TemporaryDirectory(prefix="oacbf-") as folder:
         file = Path(folder, "result.json")
         specs = simulation(scene, settings, params_file, lockstep, file)
@@ -69,7 +66,7 @@ def drive(
             result["commands"] = [Command(*each) for each in result["commands"]]
             for command, said in zip(result["commands"], result.pop("said"), strict=True):
                 vars(command).update(said)
-            run = Run(**result | {"scene": scene, "robot": controller.robot})
+            run = Run(**result | {"scene": scene, "robot": robot})
             trip = Trip(run, latency, nodes.peak_memory())
             if before_ending:
                 before_ending(trip, nodes.check)

@@ -156,7 +156,8 @@ class InterpretedEngine(Engine):
         problem, p, kind = self.problem, around.parameters, KINDS.index(task.kind)
         reference, desired = guidance.guide(around, task, int(memory["progress"]), schedule.first)
         origin = np.append(p["origin"], np.zeros(len(around.x) - 2))
-        regained = CONSTANTS["RECOVERY"] * np.outer(range(1, problem.horizon + 1), p["state_span"])
+        rates = np.maximum(CONSTANTS["RECOVERY"] * p["state_span"], p["recovery"])
+        regained = np.outer(range(1, problem.horizon + 1), rates)
         fading = np.where(np.arange(problem.controls) < len(self.input), problem.fading[:, None], 1)
         self._instance = instance = Instance(
             *(around, around.obstacles, np.array(schedule.gains), clearance),

@@ -37,7 +37,9 @@ class Surroundings:
         self.full_clearance = radius + margin
         self.present_clearance = radius + min(margin, self.gap - 1e-3)
         excess = np.maximum(parameters["state_min"] - x, x - parameters["state_max"])
-        self.broken_limits = np.flatnonzero(excess > CONSTANTS["LIMIT_TOLERANCE"])
+        self.broken_limits = np.flatnonzero(
+            excess > CONSTANTS["LIMIT_TOLERANCE"] + parameters["grace"]
+        )
 
     def move(
         self,

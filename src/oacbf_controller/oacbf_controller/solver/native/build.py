@@ -2,6 +2,7 @@
 
 import ctypes
 import hashlib
+import logging
 import os
 import platform
 import shlex
@@ -9,7 +10,8 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -77,6 +79,9 @@ def _compiler() -> list[str]:
 
 def _compile(header: str, folder: Path) -> Path:
     library, sources = folder / "engine.so", write_sources(header, folder)
+    logging.getLogger("oacbf").info(
+        "compiling the solver for this robot, once; it may take a minute"
+    )
     for target in _targets():
         flags = [*FLAGS, *_LIBRARY, *shlex.split(target), *sources, "-o", str(library), "-lm"]
         done = subprocess.run([*_compiler(), *flags], capture_output=True)
@@ -84,6 +89,21 @@ def _compile(header: str, folder: Path) -> Path:
             return library
     lines = done.stderr.decode(errors="replace").splitlines()
     raise CompilerError(f"the C compiler failed: {next((s for s in lines if 'error' in s), '')}")
+
+
+@contextmanager
+def announcing(say: Callable[[str], object]) -> Iterator[None]:
+    """Within the block, a compilation is announced through `say` before it starts."""
+    logger, handler = logging.getLogger("oacbf"), logging.Handler()
+    handler.emit = lambda record: say(record.getMessage())  # type: ignore[assignment,method-assign]
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def load_library(header: str) -> ctypes.CDLL:

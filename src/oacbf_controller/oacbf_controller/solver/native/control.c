@@ -24,7 +24,8 @@ static void set_state_limits(Instance *instance) {
         const int i = LIMITED_STATES[n];
         const double origin = i < 2 ? parameters->origin[i] : 0;
         for (int k = 0; k < HORIZON; k++) {
-            const double regained = RECOVERY * parameters->state_span[i] * (k + 1);
+            const double regained =
+                maximum(RECOVERY * parameters->state_span[i], parameters->recovery[i]) * (k + 1);
             instance->lowest[k][i] = minimum(parameters->state_min[i] - origin, x[i] + regained);
             instance->highest[k][i] = maximum(parameters->state_max[i] - origin, x[i] - regained);
         }

@@ -3,6 +3,7 @@
 #include <time.h>
 
 #include "control.h"
+#include "focus.h"
 #include "guidance.h"
 #include "plant.h"
 
@@ -24,6 +25,17 @@ static int is_finite_state(const double *x) {
 static const Surroundings *look_around(const Call *call, const double *x) {
     localise(&call->work->around, call, x);
     return &call->work->around;
+}
+
+/* The call as a rollout sees it from x. More space will be seen on the way, so none is unseen. */
+static Call focused(const Call *call, const double *x) {
+    Call view = *call;
+    view.unseen_count = 0;
+    if (call->obstacle_count >= FOCUS_FROM) { /* after the six columns of `localise` */
+        view.obstacles = (Obstacle *)(call->scratch + 6 * ((size_t)call->obstacle_count + 8));
+        view.obstacle_count = focus(call, x, view.obstacles);
+    }
+    return view;
 }
 
 int oacbf_work_size(void) {
@@ -48,13 +60,13 @@ void oacbf_advance(Call *call) {
 
 int oacbf_rollout(Call *call) {
     const int limit = call->rows;
-    call->unseen_count = 0; /* more will be seen on the way */
     double *x = call->state;
     call->clearance = INFINITY;
     for (call->rows = 0; call->rows < limit;) {
         LogRow *row = (LogRow *)call->table + call->rows;
         const double start = microseconds();
-        const int status = control_step(call, x, call->rows ? NULL : call->offer, row->input);
+        const Call view = focused(call, x);
+        const int status = control_step(&view, x, call->rows ? NULL : call->offer, row->input);
         row->microseconds = microseconds() - start;
         row->status = status;
         copy(row->state, x, STATES);
@@ -62,7 +74,7 @@ int oacbf_rollout(Call *call) {
         call->rows++;
         call->clearance =
             minimum(call->clearance, advance_plant(&call->work->around, x, row->input));
-        for (int j = 0; j < call->obstacle_count; j++) {
+        for (int j = 0; j < call->obstacle_count && call->work->around.fastest > 0; j++) {
             call->obstacles[j].x += PERIOD * call->obstacles[j].vx;
             call->obstacles[j].y += PERIOD * call->obstacles[j].vy;
         }
@@ -81,7 +93,8 @@ int oacbf_rollout(Call *call) {
 }
 
 void oacbf_in_inner_set(Call *call) {
-    const Surroundings *around = look_around(call, call->state);
+    const Call view = focused(call, call->state);
+    const Surroundings *around = look_around(&view, call->state);
     for (int i = 0; i < call->rows; i++) {
         call->table[i * GAINS] = in_inner_set(around, call->table + i * GAINS);
     }

@@ -91,11 +91,10 @@ class NativeEngine(Engine):
         self._load(x, obstacles, task)
         self._set_table(log, steps)
         self._offer[:], call.memory = 0 if offer is None else offer, memory.ctypes.data
-        unseen = call.unseen_count
         try:
             outcome = OUTCOMES[self._library.oacbf_rollout(self._reference)]
         finally:
-            call.memory, call.unseen_count, self._offer[0] = self._live, unseen, 0
+            call.memory, self._offer[0] = self._live, 0
         later = Obstacles(self._obstacles.copy())
         return Rollout(outcome, log[: call.rows], call.clearance, self._state.copy(), later, memory)
 

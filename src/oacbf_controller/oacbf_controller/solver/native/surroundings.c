@@ -117,7 +117,8 @@ int broken_limit(const Surroundings *around) {
     for (int n = 0; n < LIMITED; n++) {
         const int i = LIMITED_STATES[n];
         const double x = around->x[i] + (i < 2 ? parameters->origin[i] : 0);
-        if (maximum(parameters->state_min[i] - x, x - parameters->state_max[i]) > LIMIT_TOLERANCE) {
+        if (maximum(parameters->state_min[i] - x, x - parameters->state_max[i]) >
+            LIMIT_TOLERANCE + parameters->grace[i]) {
             return i;
         }
     }

@@ -1,0 +1,1 @@
+turtlebot3.yaml
