@@ -11,6 +11,7 @@
   <exec_depend>oacbf_controller</exec_depend>
   <exec_depend>oacbf_msgs</exec_depend>
   <exec_depend>rclpy</exec_depend>
+  <exec_depend>std_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pydantic</exec_depend>
   <exec_depend>python3-rich</exec_depend>

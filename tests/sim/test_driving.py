@@ -37,7 +37,8 @@ def runs(capsys, *arguments):
 
 
 @pytest.mark.parametrize(
-    ("asked", "given"), [((0.6, -0.3), (0.6, -0.3)), ((-0.2, 0.0), (-0.2, 0.0)), ((9, 9), (0.5, 0.5))]
+    ("asked", "given"),
+    [((0.6, -0.3), (0.6, -0.3)), ((-0.2, 0.0), (-0.2, 0.0)), ((9, 9), (0.5, 0.5))],
 )
 def test_in_open_space_a_command_passes_unchanged_within_the_limits(asked, given):
     run = trip(scene(seconds=3.0), Twist(asked[0], yaw_rate=asked[1]), delay=0.1).run

@@ -119,7 +119,7 @@ class Pilot:
     def on_scan(
         self,
         stamp: float,
-        ranges: Sequence[float],
+        ranges: Any,
         angle_min: float,
         increment: float,
         range_min: float,

@@ -13,7 +13,7 @@ from oacbf._cli import _options as options
 from oacbf_controller.errors import InputError, unknown
 from oacbf_sim.options import system_settings
 from oacbf_sim.simulator import robot_for
-from oacbf_sim.speed import adapter, guard, processes, rival, solver
+from oacbf_sim.speed import adapter, guard, pilot, processes, rival, solver
 from oacbf_sim.speed.figure import Figure
 
 _PARTS = {
@@ -24,6 +24,8 @@ _PARTS = {
     "cbfpy": rival.measure,
     "start": processes.measure_start,
     "nodes": processes.measure_nodes,
+    "pilot": pilot.measure,
+    "hour": pilot.measure_endurance,
 }
 
 
@@ -33,14 +35,15 @@ def speed(
         Argument(metavar="[SYSTEM]...", help="Built-in names or .py files; unicycle by default."),
     ] = None,
     part: Annotated[
-        list[str] | None, Option(metavar="P", help=f"{', '.join(_PARTS)}; all by default.")
+        list[str] | None,
+        Option(metavar="P", help=f"{', '.join(_PARTS)}; all but the last by default."),
     ] = None,
     scenes: Annotated[int, Option(min=1, metavar="N", help="Scenes that IPOPT drives.")] = 5,
     params: options.Params = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object a figure.")] = False,
 ) -> None:
     """Measure latencies on one core, beside IPOPT's and cbfpy's. Keep the machine idle."""
-    parts = [name.lower() for name in part or _PARTS]
+    parts = [name.lower() for name in part or list(_PARTS)[:-1]]
     for name in parts:
         if name not in _PARTS:
             raise unknown("part", name, _PARTS)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import time
 from importlib import import_module
 from typing import Any
 
@@ -30,11 +31,13 @@ class Watchdog:
         node.listen(msg.Conditions, "conditions", self._read, SENSOR)
 
     def reset(self) -> None:
-        self._heard = math.inf
+        self._heard = math.inf, math.inf
 
     def check(self, now: float) -> None:
         """Call this often."""
-        silence = now - self._heard - self._node.options.source_timeout
+        # By both clocks, since a simulated one may leap or stand still.
+        age = min(now - self._heard[0], time.monotonic() - self._heard[1])
+        silence = age - self._node.options.source_timeout
         if 0 < silence < _STOPPING:
             self.stop()
         text = "the bridge is silent, so the controller has told the driver to stop"
@@ -57,7 +60,7 @@ class Watchdog:
         if loop.carry(frame):
             self._world.source.reset()  # the obstacles that it has are in the old frame
         loop.take(Conditions(frame, unseen, message.authority, message.reserve, message.held))
-        self._heard = self._node.now()
+        self._heard = self._node.now(), time.monotonic()
         if self._driver is None and (match := re.fullmatch(_TYPES, message.driver_type)):
             package, name = filter(None, match.groups())
             try:
