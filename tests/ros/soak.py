@@ -16,7 +16,7 @@ from geometry_msgs.msg import PoseStamped
 from oacbf_msgs.msg import ControllerStatus
 from oacbf_sim.ros.stack import simulation
 from oacbf_sim.ros.supervisor import running
-from oacbf_sim.scene import load_scene
+from oacbf_sim.scene_file import load_scene
 
 GOAL_PERIOD = 15  # s
 

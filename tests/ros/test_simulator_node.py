@@ -18,7 +18,7 @@ from oacbf_controller.robots.loading import SYSTEMS, load_robot
 from oacbf_controller.ros import convert
 from oacbf_msgs.msg import Alpha, Command, Obstacles, State
 from oacbf_sim.ros.markers import Markers
-from oacbf_sim.scene import load_scene
+from oacbf_sim.scene_file import load_scene
 
 
 def test_a_missing_command_is_never_logged_as_ok(probe, spawn, tmp_path):

@@ -11,7 +11,7 @@ from oacbf_controller.errors import InputError
 from oacbf_sim.options import settings_for
 from oacbf_sim.ros.stack import _MODULES, NodeSpec, simulation
 from oacbf_sim.ros.supervisor import claim_domain
-from oacbf_sim.scene import load_scene
+from oacbf_sim.scene_file import load_scene
 
 PARAMETERS = """
 /**:

@@ -18,7 +18,7 @@ from visualization_msgs.msg import MarkerArray
 from oacbf import SafetyFilter
 from oacbf._cli import invoke
 from oacbf_msgs.msg import Alpha, Command, ControllerStatus
-from oacbf_sim.scene import load_scene
+from oacbf_sim.scene_file import load_scene
 
 ROOT = Path(__file__).resolve().parents[2]
 CLI = "oacbf"

@@ -13,7 +13,8 @@ from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_controller.robots.loading import load_robot
 from oacbf_sim.driver_options import DriverOptions
 from oacbf_sim.driving import drive
-from oacbf_sim.scene import Scene, save_scene
+from oacbf_sim.scene import Scene
+from oacbf_sim.scene_file import save_scene
 
 
 def scene(*discs, system="unicycle", seconds=40.0):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from oacbf_controller.route.maps import load_map
-from oacbf_sim.scene import load_scene
+from oacbf_sim.scene_file import load_scene
 from oacbf_sim.simulator import simulate
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "map_trips.py"

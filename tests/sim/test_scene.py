@@ -7,8 +7,8 @@ import yaml
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError
 from oacbf_controller.robots.loading import SYSTEMS, load_robot
-from oacbf_sim import scene as scenes
-from oacbf_sim.scene import find_scenes, load_scene, save_scene
+from oacbf_sim import scene_file as scenes
+from oacbf_sim.scene_file import find_scenes, load_scene, save_scene
 
 TEXT = """\
 system: unicycle

@@ -10,7 +10,8 @@ from oacbf_controller.errors import InputError
 from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_controller.robots.loading import load_robot
 from oacbf_sim.runlog import write_log
-from oacbf_sim.scene import Scene, load_scene, save_scene
+from oacbf_sim.scene import Scene
+from oacbf_sim.scene_file import load_scene, save_scene
 from oacbf_sim.simulator import simulate
 
 UTM = np.array([500_000.0, 5_400_000.0])

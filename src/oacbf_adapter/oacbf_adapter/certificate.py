@@ -25,6 +25,7 @@ _WORTH_A_SEARCH = (0.03, 0.2)  # s lost to obstacles that earn none, and all, of
 _STALLED = 0.25  # share of the cruise speed
 _CROWD = 100  # obstacles that double the cost of a step
 _FORESIGHT = 1.0  # s over which the weight of a command's future falls by e
+_AMONG_MOVERS = 1.0  # s: the longest horizon there
 _OVERHEAD = 10  # steps that a trial is charged for being set up
 
 
@@ -66,6 +67,12 @@ class Search:
         self._horizon = round(controller.robot.adaptation.certificate_horizon / self.period)
         if not task.has_goal:  # a command is not held for as long as a goal is
             self._horizon = max(self._horizon // 2, 1)
+        self._crowding = 1 + len(obstacles) / _CROWD
+        # Where people will be is not known for long, and manoeuvres look further ahead.
+        self._among_movers = controller.evades and bool(obstacles.velocities.any())
+        if self._among_movers:
+            self._horizon = min(self._horizon, round(_AMONG_MOVERS / self.period))
+            self._crowding += 8 + np.count_nonzero(obstacles.speeds) / 2
         self._tried: set[Schedule] = set()
         self.best: Trial | None = None
         self.steps = 0.0
@@ -80,6 +87,8 @@ class Search:
 
     def consider(self, schedule: Schedule) -> None:
         """Rolls the schedule out, and keeps it if it is the best so far."""
+        if self._among_movers and self.steps >= self._allowance:
+            return
         trial = None if schedule in self._tried else self._roll_out(schedule)
         self._tried.add(schedule)
         self.steps += _OVERHEAD
@@ -93,12 +102,18 @@ class Search:
                 return
             self.consider(schedule)
 
+    @property
+    def _allowance(self) -> float:
+        return self._controller.robot.adaptation.search_steps[0] / self._crowding
+
     def _budget(self) -> float:
         """More steps the more there is to gain. Counting steps keeps a run exactly repeatable."""
         calm, widened = self._controller.robot.adaptation.search_steps
+        crowding = self._crowding
+        if self._among_movers:
+            return self._allowance
         if self.best is None or not self.best.safe:
-            return widened
-        crowding = 1 + len(self._obstacles) / _CROWD
+            return widened / max(crowding / 2, 1)
         if self.best.stalled:
             return widened / crowding
         free = self._unhindered

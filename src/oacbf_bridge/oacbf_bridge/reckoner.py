@@ -16,6 +16,7 @@ SMOOTHING = 0.3  # s: time constant with which the position follows the measured
 LEEWAY = 0.06  # m: the most that smoothing may leave between them
 JUMP = (0.08, 0.12)  # m and rad of change, beyond noise and motion, that are a jump
 DRIVER_PATIENCE = 0.5  # s after which a command no longer says what the robot does
+_FIRST_NOISE = (0.1, 0.05)  # m and rad
 
 
 class Reckoner:
@@ -27,7 +28,8 @@ class Reckoner:
         self._past: deque[Motion] = deque()
         self._reading: Odometry | None = None
         self._measured = 0j
-        self._noise = np.array([0.1, 0.05]) ** 2  # of a position's step and a heading's
+        self._noise = np.array(_FIRST_NOISE) ** 2  # of a position's step and a heading's
+        self._unlearned = 1.0  # the share of the first guess in that
         self._last_error = 0j
         self._jitter = 0.0
         self.frame = Frame()
@@ -43,7 +45,7 @@ class Reckoner:
     @property
     def heading_noise(self) -> float:
         """The deviation between two readings of one heading, rad."""
-        return math.sqrt(self._noise[1])
+        return math.sqrt(max(self._noise[1] - self._unlearned * _FIRST_NOISE[1] ** 2, 0))
 
     def add(self, odometry: Odometry) -> None:
         """Takes a reading. A twist that is not finite counts as missing.
@@ -110,6 +112,7 @@ class Reckoner:
         allowed += min(span, 1) * np.array([speed / 2 + 0.3, abs(last.twist.yaw_rate) / 2 + 0.5])
         if abs(error) <= allowed[0] and abs(swing) <= allowed[1]:
             self._noise += 0.05 * (np.array([abs(error), swing]) ** 2 - self._noise)
+            self._unlearned *= 0.95
             # Noise, unlike a wrong twist, changes its sign from one step to the next.
             error = position - self._measured - span * claims[0]
             self._jitter += 0.1 * (min(abs(error - self._last_error), 1) ** 2 / 6 - self._jitter)

@@ -10,7 +10,7 @@ import numpy as np
 from oacbf_bridge.drive import Drive
 from oacbf_bridge.odometry import Odometry, Twist
 from oacbf_bridge.sources.laser import Mount, Scan
-from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
 from oacbf_controller.robots.base import Robot
 from oacbf_sim.driver_options import DriverOptions
 from oacbf_sim.lidar import cast
@@ -52,7 +52,9 @@ class Driver:
         self.map = scene.grid
         self.mount = Mount(*options.laser_pose)
         self.steps, self.clearance = 0, math.inf
-        self._obstacles = scene.obstacles
+        self._obstacles, self._tracks = scene.obstacles, scene.tracks
+        self.others = NO_OBSTACLES
+        """Anything that the scene does not hold."""
         self._rng = np.random.default_rng(options.seed)
         self._commands = _Link(options.delay / robot.period, options.loss, self._rng)
         self._odometry = _Link(options.sensor_delay / robot.period, options.loss, self._rng)
@@ -71,7 +73,7 @@ class Driver:
     @property
     def obstacles(self) -> Obstacles:
         """The scene's discs where they are now."""
-        return self._obstacles.after(self.time)
+        return self._obstacles.after(self.time) + self.others
 
     def sense(self) -> tuple[Odometry | None, Scan | None]:
         """The messages that reach the bridge in this period."""
@@ -115,7 +117,10 @@ class Driver:
         offset = complex(self.mount.x, self.mount.y) * np.exp(1j * yaw)
         origin = self.state[:2] + np.array([offset.real, offset.imag])
         first = yaw + self.mount.yaw - view / 2
-        ranges = cast(self.obstacles, origin, first, step, options.rays, options.range_max)
+        people = self._tracks.discs(self.time)
+        people = people[people.gaps(origin) > 0]  # one who walks through the robot hides nothing
+        seen = self.obstacles + (_legs(people, self.time) if options.legs else people)
+        ranges = cast(seen, origin, first, step, options.rays, options.range_max)
         if self.map:
             angles = first + step * np.arange(options.rays)
             ranges = np.minimum(ranges, self.map.cast(origin, angles, options.range_max))
@@ -146,3 +151,11 @@ class Driver:
         if self.map and not robot.footprint:
             gap = min(gap, self.map.distance(path[:, :2]).min() - robot.radius)
         return float(gap)
+
+
+def _legs(people: Obstacles, time: float) -> Obstacles:
+    """Two discs for each, 20 cm apart, which swing against each other by up to 15 cm."""
+    along = np.exp(1j * np.angle(people.velocities @ [1, 1j]))
+    swing = along * (0.1j + 0.15 * np.minimum(people.speeds, 1) * math.sin(5.5 * time))
+    places = np.concatenate([people.centers @ [1, 1j] + side * swing for side in (-1, 1)])
+    return Obstacles.of(np.column_stack([places.real, places.imag]), 0.06)

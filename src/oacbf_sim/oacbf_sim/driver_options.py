@@ -31,6 +31,7 @@ class DriverOptions(BaseModel):
     scan_period: float = Field(default=0.1, ge=DT, description="Time between scans, s")
     range_min: float = Field(default=0.1, ge=0, description="Least range that it measures, m")
     range_max: float = Field(default=8.0, gt=0, description="Greatest range that it measures, m")
+    legs: bool = Field(default=False, description="The laser sees two legs of each track's disc")
     laser_pose: tuple[float, float, float] = Field(
         default=(0.0, 0.0, 0.0), description="x, y and yaw of the laser in the robot's frame"
     )

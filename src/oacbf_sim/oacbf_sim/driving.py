@@ -1,6 +1,6 @@
 """The whole robot path in one process: the simulated driver and a Pilot."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from time import perf_counter
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from oacbf_bridge.odometry import Twist
 from oacbf_bridge.options import BridgeOptions
 from oacbf_bridge.pilot import Pilot
 from oacbf_bridge.setup import behind_a_driver
+from oacbf_bridge.sources.laser import Scan
 from oacbf_controller.config.settings import Settings
 from oacbf_sim.driver import Driver
 from oacbf_sim.driver_options import DriverOptions
@@ -34,10 +35,12 @@ def drive(
     world: DriverOptions,
     options: BridgeOptions,
     operator: Iterator[Twist] | None = None,
+    each_step: Callable[[Pilot, Driver, Scan | None], bool] | None = None,
 ) -> Trip:
     """Drive to the scene's waypoints or, with an operator, follow it until the time limit.
 
     The robot has no prior map: it knows the scene's discs and map only through its laser.
+    `each_step` is called after every step. While it returns True, nothing but a goal ends the trip.
     """
     options = options.model_copy(update={"mode": "filter" if operator else "navigate"})
     settings = behind_a_driver(settings, options.mode)
@@ -62,8 +65,9 @@ def drive(
         applied = pilot._command._replace(input=driver.advance())
         run.record(driver.state, applied, loop.seconds, driver.clearance)
         run.passed *= operator is None  # an operator has no goal
-        run.judge(loop.navigator.status, strict=False)
+        if not (each_step and each_step(pilot, driver, scan)) or run.arrived:
+            run.judge(loop.navigator.status, strict=False)
     arrived = run.outcome == "reached"
-    if run.outcome != "collision" and set(run.statuses) != {"ok"}:
+    if run.outcome != "collision" and not scene.tracks and set(run.statuses) != {"ok"}:
         run.outcome = "infeasible"
     return Trip(run, arrived, 1e6 * float(np.median(scans or [0.0])))

@@ -12,6 +12,8 @@ import numpy as np
 from oacbf_controller.config.files import write_atomically
 from oacbf_controller.robots.base import Robot
 from oacbf_controller.solver.command import ANSWERS, Command
+from oacbf_controller.solver.guard import FAR
+from oacbf_sim.crowds.contacts import Contact, Contacts
 from oacbf_sim.scene import Scene
 
 FAILURES = ("collision", "infeasible")
@@ -35,12 +37,22 @@ class Run:
     passed: int = 0
     """How many waypoints the robot has passed."""
 
+    def __post_init__(self) -> None:
+        self._contacts = Contacts(self.robot, self.scene.tracks)
+
+    @property
+    def contacts(self) -> list[Contact]:
+        """With the discs that follow tracks. `clearance` leaves those out."""
+        return self._contacts.found
+
     def record(self, x: np.ndarray, command: Command, seconds: float, gap: float) -> None:
         """Notes a command, the state that it led to, and the least clearance on the way, m."""
+        if self.scene.tracks:
+            self._contacts.watch(self.path[-1], x, self.time)
         self.path.append(x)
         self.commands.append(command)
         self.seconds.append(seconds)
-        self.clearance = min(self.clearance, gap)
+        self.clearance = min(self.clearance, gap if gap < FAR / 2 else math.inf)
         points, tolerance = self.scene.waypoints, self.robot.goal_tolerance
         while (
             not self.arrived and math.dist(x[: points.shape[1]], points[self.passed]) <= tolerance
@@ -50,12 +62,14 @@ class Run:
     def judge(self, navigation: str = "driving", strict: bool = True) -> None:
         """Sets `outcome` if the last step ends the trip, given the navigator's status.
 
-        A step that is not ok ends a `strict` trip. Braking for want of a route is no failure.
+        A step that is not ok ends a `strict` trip, unless people or other robots are about.
+        Braking for want of a route is no failure, and nor is being walked into.
         """
+        strict &= not (self.scene.tracks or self.scene.fleet)
         self.why = navigation if navigation in ("no route", "blocked") else None
         waits = navigation == "no route"
         hopeless = strict and waits and not self.scene.obstacles.velocities.any()
-        if self.clearance < 0:
+        if self.clearance < 0 or any(contact.at_fault for contact in self.contacts):
             self.outcome = "collision"
         elif strict and self.commands[-1].status != "ok" and not waits:
             self.outcome, self.why = "infeasible", None
@@ -123,6 +137,7 @@ class Run:
             "min_clearance": round(self.clearance, 4) if math.isfinite(self.clearance) else None,
             "control_us": round(1e6 * float(np.median(timed)), 1) if timed else None,
             **({"guard_share": round(self.guard_share, 4)} if self.robot.guard else {}),
+            **({"contacts": len(self.contacts)} if self.scene.tracks else {}),
             **({"why": self.why} if self.why else {}),
         }
 
@@ -133,6 +148,9 @@ class Run:
         parts = [f"{self.scene.name}: {self.outcome}{why} at {self.time:.2f} s with {self.method}"]
         if summary["min_clearance"] is not None:
             parts.append(f"least clearance {self.clearance:.3f} m")
+        if self.scene.tracks:
+            faults = sum(contact.at_fault for contact in self.contacts)
+            parts.append(f"{len(self.contacts)} contacts with people, {faults} at fault")
         if summary["control_us"] is not None:
             parts.append(f"{summary['control_us']:.0f} us a step")
         return ", ".join(parts)

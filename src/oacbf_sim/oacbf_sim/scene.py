@@ -1,42 +1,36 @@
 """Scenes: a robot, where it starts, where it must go and what is in the way."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import yaml
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    Field,
-    ValidationError,
-    model_validator,
-)
 
-from oacbf_controller.config.files import lower_keys, read_yaml, write_atomically
-from oacbf_controller.config.parameters import default_settings, locate
-from oacbf_controller.config.settings import OF_THE_RUN, Settings
-from oacbf_controller.errors import InputError, explain, unknown
+from oacbf_controller.config.parameters import default_settings
+from oacbf_controller.config.settings import Settings
+from oacbf_controller.errors import InputError, unknown
 from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_controller.robots.base import Robot
-from oacbf_controller.robots.loading import SYSTEMS
 from oacbf_controller.route.maps import Map, load_map
+from oacbf_sim.crowds.tracks import Tracks
 
-BUILT_IN = Path(__file__).parent / "scenes"
-SUFFIXES = (".yaml", ".yml", ".json")
-MAX_OBSTACLES = 100_000
-MAX_WAYPOINTS = 10_000
-MAX_TIME_LIMIT = 86_400.0
-MAX_MAGNITUDE = 1e8
 
-_OVERRIDES = [name for name in Settings.model_fields if name not in OF_THE_RUN]
+class Member(NamedTuple):
+    """One of several robots in a scene."""
+
+    name: str
+    start: dict[str, float]
+    waypoints: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """One task for one robot. The obstacles are as at time 0."""
+    """A task for a robot. The obstacles are as at time 0.
+
+    With several robots, `start` and `waypoints` are the first one's.
+    """
 
     name: str
     system: str
@@ -49,6 +43,31 @@ class Scene:
     route: bool | None = None
     map: Path | None = None
     path: Path | None = None
+    tracks: Tracks = field(default_factory=Tracks)
+    fleet: tuple[Member, ...] = ()
+    member: str = ""
+    """Which robot of the fleet this is the scene of, once it is one's."""
+
+    def members(self) -> list["Scene"]:
+        """The scene of each robot."""
+        return [
+            replace(self, name=f"{self.name}-{name}", member=name, start=start, waypoints=waypoints)
+            for name, start, waypoints in self.fleet
+        ] or [self]
+
+    def discs(self, time: float) -> Obstacles:
+        """The obstacles and the tracks' discs at this time, s."""
+        discs = self.obstacles.after(time)
+        return discs + self.tracks.discs(time) if self.tracks else discs
+
+    def for_one_robot(self, command: str) -> "Scene":
+        """This scene. Raises InputError if it has several robots."""
+        if self.fleet:
+            raise InputError(
+                f"{self.source}: robots: {command} drives one robot;"
+                " use oacbf run, oacbf up or fleet.launch.py"
+            )
+        return self
 
     @property
     def source(self) -> str:
@@ -86,12 +105,17 @@ class Scene:
                     f"start: the robot ({size}) starts inside "
                     f"{self._obstacle(gaps)}; move it {-gaps.min():.3g} m further away"
                 )
+            for other in self.fleet if self.member else ():
+                place = replace(self, start=other.start)._state(robot)[:2]
+                if other.name != self.member and math.dist(place, state[:2]) < 2 * robot.radius:
+                    raise InputError(f"start: it overlaps the robot {other.name}; move them apart")
             if self.grid and _in_a_wall(self.grid, robot, state):
                 raise InputError("start: it is inside a wall of the map; move it")
             if robot.ground is not None and state[1] < robot.ground:
                 raise InputError(f"start: {robot.states[1]} is below the ground; raise it")
         except InputError as error:
-            raise InputError(f"{self.source}: {error}") from None
+            where = f"robots.{self.member}: " if self.member else ""
+            raise InputError(f"{self.source}: {where}{error}") from None
         return state
 
     def _state(self, robot: Robot) -> np.ndarray:
@@ -142,137 +166,3 @@ def _in_a_wall(grid: Map, robot: Robot, x: np.ndarray) -> bool:
 @lru_cache(maxsize=2)
 def _grid(path: Path, _version: int) -> Map:
     return load_map(path)
-
-
-def _not_a_word(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("must be a number")
-    return value
-
-
-def _few_enough(value: Any) -> Any:
-    if isinstance(value, list) and len(value) > MAX_OBSTACLES:
-        raise ValueError(f"a scene holds at most {MAX_OBSTACLES}, not {len(value)}")
-    return value
-
-
-def _listed(value: Any) -> Any:
-    """One bare point stands for a list of one."""
-    bare = isinstance(value, list) and value and not isinstance(value[0], list | dict)
-    return [value] if bare else value
-
-
-_Real = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_a_word)]
-_Number = Annotated[_Real, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
-_Point = Annotated[list[_Number], Field(min_length=2, max_length=3)]
-
-
-class _Section(BaseModel):
-    """Keys match in any letter case, and a key with no value counts as left out."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            raise ValueError(f"expected the keys {', '.join(cls.model_fields)}")
-        data = lower_keys(data)
-        for key in data:
-            if key not in cls.model_fields:
-                raise unknown("key", key, cls.model_fields)
-        return {key: value for key, value in data.items() if value is not None}
-
-
-class _Obstacle(_Section):
-    center: tuple[_Number, _Number]
-    radius: _Real = Field(ge=0, le=MAX_MAGNITUDE)
-    velocity: tuple[_Number, _Number] = (0.0, 0.0)
-
-
-class _SceneFile(_Section):
-    system: str
-    start: Annotated[dict[str, _Number], BeforeValidator(lower_keys)] = {}
-    waypoints: Annotated[
-        list[_Point], Field(min_length=1, max_length=MAX_WAYPOINTS), BeforeValidator(_listed)
-    ]
-    time_limit: _Real = Field(100.0, ge=0.05, le=MAX_TIME_LIMIT)
-    goal_tolerance: Annotated[_Real, Field(gt=0)] | None = None
-    robot: Annotated[dict[str, Any], BeforeValidator(lower_keys)] = {}
-    route: bool | None = None
-    map: str | None = None
-    obstacles: Annotated[list[_Obstacle], BeforeValidator(_few_enough)] = []
-
-
-def load_scene(path_or_system: str | Path) -> Scene:
-    """Read a scene file, or the built-in scene of a system that is given by its name."""
-    path = Path(path_or_system)
-    if not path.is_file():
-        if str(path).lower() in SYSTEMS:
-            path = BUILT_IN / f"{str(path).lower()}.yaml"
-        elif str(path).isidentifier() and not path.exists():
-            raise InputError(f"{path}: no such file, and {unknown('system', str(path), SYSTEMS)}")
-    document = read_yaml(path)
-    if not isinstance(document, dict):
-        raise InputError(f"{path}: not a scene; it needs the keys system, start and waypoints")
-    try:
-        file = _SceneFile.model_validate(document)
-    except ValidationError as error:
-        raise explain(error, str(path)) from None
-    system = locate(file.system, path.parent)
-    if system not in SYSTEMS and not Path(system).is_absolute():
-        raise InputError(f"{path}: {unknown('system', file.system, SYSTEMS)}, or a .py file")
-    if len({len(point) for point in file.waypoints}) > 1:
-        raise InputError(f"{path}: waypoints: give each the same number of coordinates")
-    for key in file.robot:
-        if key not in _OVERRIDES:
-            raise InputError(f"{path}: robot: {unknown('key', key, _OVERRIDES)}")
-    return Scene(
-        name=path.stem,
-        system=system,
-        start=file.start,
-        waypoints=np.array(file.waypoints),
-        obstacles=Obstacles.checked([(*o.center, o.radius, *o.velocity) for o in file.obstacles]),
-        time_limit=file.time_limit,
-        goal_tolerance=file.goal_tolerance,
-        robot=file.robot,
-        route=file.route,
-        map=(path.parent / Path(file.map).expanduser()).resolve() if file.map else None,
-        path=path,
-    )
-
-
-def find_scenes(arguments: list[str]) -> list[str]:
-    """The arguments with each folder replaced by the scene files in it, in order of name."""
-    found = []
-    for argument in arguments:
-        folder = Path(argument)
-        if not folder.is_dir():
-            found.append(argument)
-            continue
-        files = [p for p in sorted(folder.iterdir()) if p.suffix.lower() in SUFFIXES]
-        files = [p for p in files if p.is_file() and not p.name.startswith(".")]
-        if not files and argument.lower() not in SYSTEMS:
-            raise InputError(f"{folder}: the folder holds no scene ({', '.join(SUFFIXES)})")
-        found += [str(p) for p in files] or [argument]
-    return found
-
-
-def save_scene(scene: Scene, path: Path, comment: str = "") -> None:
-    """Write a file that `load_scene` reads back with the same numbers."""
-    obstacles = [
-        {"center": [x, y], "radius": radius, **({"velocity": velocity} if any(velocity) else {})}
-        for x, y, radius, *velocity in scene.obstacles.rows.tolist()
-    ]
-    document = {
-        "system": scene.system,
-        "start": {name: float(value) for name, value in scene.start.items()},
-        "waypoints": scene.waypoints.tolist(),
-        "time_limit": scene.time_limit,
-        "goal_tolerance": scene.goal_tolerance,
-        "robot": scene.robot or None,
-        "route": scene.route,
-        "map": scene.map and str(scene.map),
-        "obstacles": obstacles,
-    }
-    given = {key: value for key, value in document.items() if value is not None}
-    text = yaml.safe_dump(given, sort_keys=False, default_flow_style=None, allow_unicode=True)
-    write_atomically(path, "".join(f"# {line}\n" for line in comment.splitlines()) + text)

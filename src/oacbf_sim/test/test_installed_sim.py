@@ -1,6 +1,6 @@
 """For `colcon test`: the package as installed. The full suite is in the repository's tests/."""
 
-from oacbf_sim.scene import load_scene
+from oacbf_sim.scene_file import load_scene
 from oacbf_sim.simulator import simulate
 
 

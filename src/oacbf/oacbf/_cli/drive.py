@@ -21,7 +21,8 @@ from oacbf_sim.driver_options import DriverOptions, matching_options
 from oacbf_sim.operators import OPERATORS, commands, make_room
 from oacbf_sim.options import settings_for, system_settings
 from oacbf_sim.runlog import write_log
-from oacbf_sim.scene import Scene, find_scenes, load_scene
+from oacbf_sim.scene import Scene
+from oacbf_sim.scene_file import find_scenes, load_scene
 from oacbf_sim.suites import SUITES, make_scene
 
 
@@ -120,7 +121,7 @@ def _scene(
         robot = load_robot(settings)
         scene = make_room(robot, seed) if suite == "room" else make_scene(robot, suite, seed)
         return scene, settings
-    scene = load_scene(source)
+    scene = load_scene(source).for_one_robot("oacbf drive")
     settings = settings_for(scene, params, **flags)
     scene.start_state(load_robot(settings))
     return replace(scene, name=f"{scene.name}-{seed}") if many else scene, settings

@@ -16,8 +16,9 @@ from oacbf_controller.errors import InputError
 from oacbf_controller.robots.base import Robot
 from oacbf_sim.options import settings_for
 from oacbf_sim.runlog import write_log
-from oacbf_sim.scene import Scene, find_scenes, load_scene
-from oacbf_sim.simulator import robot_for, simulate
+from oacbf_sim.scene import Scene
+from oacbf_sim.scene_file import find_scenes, load_scene
+from oacbf_sim.simulator import loops_for, robot_for, simulate_all
 
 
 class _Job(NamedTuple):
@@ -30,8 +31,8 @@ class _Job(NamedTuple):
 
 
 class _Report(NamedTuple):
-    summary: dict[str, Any]
-    line: str
+    summaries: list[dict[str, Any]]
+    lines: list[str]
     notice: str | None
 
 
@@ -50,7 +51,9 @@ def run(
     out: options.Out = None,
     plot: Annotated[bool, Option("--plot", help="Save a picture of each run.")] = False,
     gif: Annotated[bool, Option("--gif", help="Save an animation of each run.")] = False,
-    as_json: Annotated[bool, Option("--json", help="Print one JSON object a scene.")] = False,
+    as_json: Annotated[
+        bool, Option("--json", help="Print one JSON object a robot and scene.")
+    ] = False,
     jobs: options.Jobs = None,
 ) -> None:
     """Simulate scenes in this process, without ROS.
@@ -69,7 +72,8 @@ def run(
     for source in find_scenes(scenes):
         scene = load_scene(source)
         settings = settings_for(scene, params, **flags)
-        scene.start_state(_robot(scene, settings))
+        for member in scene.members():
+            member.start_state(_robot(scene, settings))
         work.append(_Job(len(work), scene, settings, out, plot, gif))
     if out or plot or gif:
         _refuse_shared_names(work)
@@ -81,10 +85,12 @@ def run(
         reports[job.number] = report
         while printed in reports:
             ready = reports[printed]
-            print(json.dumps(ready.summary) if as_json else ready.line, flush=True)
+            print(
+                *map(json.dumps, ready.summaries) if as_json else ready.lines, sep="\n", flush=True
+            )
             printed += 1
 
-    summaries = [report.summary for report in reports.values()]
+    summaries = [summary for report in reports.values() for summary in report.summaries]
     if len(work) > 1 and not as_json:
         print(_totals(summaries))
     if any(summary["outcome"] != "reached" for summary in summaries):
@@ -110,21 +116,21 @@ def _refuse_shared_names(work: list[_Job]) -> None:
 
 
 def _run_one(job: _Job) -> _Report:
-    result = simulate(job.scene, job.settings)
-    folder, line = job.out or Path(), result.describe()
-    if job.out:
-        write_log(result, folder / f"{job.scene.name}.csv")
+    runs = simulate_all(job.scene.members(), loops_for(job.scene, job.settings))
+    folder, lines = job.out or Path(), [each.describe() for each in runs]
+    for each in runs if job.out else ():
+        write_log(each, folder / f"{each.scene.name}.csv")
     if job.plot:
         from oacbf_sim.plots.trajectory import save_run
 
-        save_run(result, picture := folder / f"{job.scene.name}.png")
-        line += f", picture in {picture}"
+        save_run(runs, picture := folder / f"{job.scene.name}.png")
+        lines[-1] += f", picture in {picture}"
     if job.gif:
         from oacbf_sim.plots.animation import save_animation
 
-        save_animation(result, animation := folder / f"{job.scene.name}.gif")
-        line += f", animation in {animation}"
-    return _Report(result.summary(), line, result.notice)
+        save_animation(runs, animation := folder / f"{job.scene.name}.gif")
+        lines[-1] += f", animation in {animation}"
+    return _Report([each.summary() for each in runs], lines, runs[0].notice)
 
 
 def _totals(summaries: list[dict[str, Any]]) -> str:

@@ -1,6 +1,7 @@
 """`oacbf up`: drive through a scene with the three ROS 2 nodes."""
 
 import json
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +14,7 @@ from oacbf._cli import _options as options
 from oacbf_controller.config.parameters import named_file
 from oacbf_sim.options import settings_for
 from oacbf_sim.runlog import write_log
-from oacbf_sim.scene import load_scene
+from oacbf_sim.scene_file import load_scene
 
 if TYPE_CHECKING:
     from oacbf_sim.ros.trip import Trip
@@ -56,19 +57,29 @@ def up(
     }
     settings = settings_for(loaded, params, **flags)
 
-    def report_and_stay(trip: "Trip", check: Callable[[], None]) -> None:
-        _report(trip, out, plot, as_json)
+    def report(trips: list["Trip"]) -> None:
+        for trip in trips:
+            _report(trip, out, as_json)
+        if plot:
+            from oacbf_sim.plots.trajectory import save_run
+
+            save_run(
+                [trip.run for trip in trips], picture := (out or Path()) / f"{loaded.name}.png"
+            )
+            print(f"picture: {picture}", file=sys.stderr if as_json else sys.stdout, flush=True)
+
+    def report_and_stay(trips: list["Trip"], check: Callable[[], None]) -> None:
+        report(trips)
         while True:
             check()
             time.sleep(0.5)
 
-    trip = drive(loaded, settings, params, lockstep, report_and_stay if stay else None)
-    _report(trip, out, plot, as_json)
-    if trip.run.outcome != "reached":
+    report(trips := drive(loaded, settings, params, lockstep, report_and_stay if stay else None))
+    if any(trip.run.outcome != "reached" for trip in trips):
         raise Exit(FAILED)
 
 
-def _report(trip: "Trip", out: Path | None, plot: bool, as_json: bool) -> None:
+def _report(trip: "Trip", out: Path | None, as_json: bool) -> None:
     summary, name = trip.summary(), trip.run.scene.name
     lines = [trip.run.describe()]
     if summary["latency_us"] is not None:
@@ -83,9 +94,4 @@ def _report(trip: "Trip", out: Path | None, plot: bool, as_json: bool) -> None:
     if out:
         write_log(trip.run, log := out / f"{name}.csv")
         lines.append(f"log: {log}")
-    if plot:
-        from oacbf_sim.plots.trajectory import save_run
-
-        save_run(trip.run, picture := (out or Path()) / f"{name}.png")
-        lines.append(f"picture: {picture}")
     print(json.dumps(summary) if as_json else "\n".join(lines), flush=True)

@@ -66,10 +66,10 @@ class Cover:
 
 
 def _cells(sweep: Sweep) -> np.ndarray:
-    points, things = sweep.returns, sweep.things
-    widths = (np.bincount(things)[things] - 1) * sweep.spacing * abs(points - sweep.origin)
-    x, y = points.real, points.imag
-    return np.column_stack([-x, -y, x, y, 0 * x + sweep.stamp, 0 * x, widths > WIDE, sweep.heights])
+    x, y = sweep.returns.real, sweep.returns.imag
+    return np.column_stack(
+        [-x, -y, x, y, 0 * x + sweep.stamp, 0 * x, sweep.widths > WIDE, sweep.heights]
+    )
 
 
 def _merge(cells: np.ndarray, size: float) -> np.ndarray:

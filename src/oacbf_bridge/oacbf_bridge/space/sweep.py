@@ -37,6 +37,13 @@ class Sweep:
         # A run may wrap round the end of the scan.
         return (np.cumsum(first) - 1) % max(first.sum(), 1)
 
+    @cached_property
+    def widths(self) -> np.ndarray:
+        """For each return, the length of its run, m."""
+        steps = abs(self.returns - np.roll(self.returns, 1))
+        across = np.minimum(steps, 3 * self.spacing * abs(self.returns - self.origin))
+        return np.asarray(np.bincount(self.things, across * (steps <= SPLIT))[self.things])
+
     def depth(self, points: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far beyond each point the rays on both its sides saw, and how near they pass it, m.
 

@@ -96,6 +96,9 @@ class Settings(BaseModel):
     stray_speed: float | None = Field(
         default=None, ge=0, description="How fast a mover may leave its straight course, m/s"
     )
+    passing_side: Literal["right", "left", "none"] | None = Field(
+        default=None, description="The side that the robot keeps to when it meets a mover"
+    )
     keep_arc: bool | None = Field(
         default=None, description="Slow a commanded velocity along its own arc, and never steer it"
     )
@@ -125,9 +128,9 @@ class Settings(BaseModel):
         default=None, description="The safety loss's beta_1 and beta_2"
     )
 
-    _any_case = field_validator("method", "solver", "controller", "construction", mode="before")(
-        any_case
-    )
+    _any_case = field_validator(
+        "method", "solver", "controller", "construction", "passing_side", mode="before"
+    )(any_case)
 
     _footprint = field_validator("footprint", mode="before")(
         lambda value: None if value is None else checked_footprint(value)

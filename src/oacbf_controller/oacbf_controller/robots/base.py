@@ -112,6 +112,8 @@ class Robot:
     estimate_mismatch = False
     stray_speed = 0.3
     """How fast a moving obstacle may leave its straight course, m/s."""
+    passing_side = "right"
+    """The side that it keeps to when it meets a mover: right, left or none."""
     ground: float | None = None
     """The second state crashes below this."""
     substeps = 1

@@ -25,6 +25,7 @@ _COUNTS = {"horizon": 60, "order": MAX_ORDER, "gain_count": 6, "substeps": 100}
 _CHOICES: dict[str, tuple[Any, ...]] = {
     "controller": ("mpc", "qp"),
     "construction": ("held", "infimum"),
+    "passing_side": ("right", "left", "none"),
     "dimensions": (2, 3),
     "drive": (None, "differential", "ackermann", "holonomic", "omni"),
 }

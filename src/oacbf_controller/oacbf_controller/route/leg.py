@@ -16,6 +16,7 @@ from oacbf_controller.solver.task import Task
 REPAIR_PERIOD = 0.25  # s: the least time between two changes of route
 RETRY_PERIOD = 1.0  # s between searches while there is no route
 SETBACK = 1.0  # s: a repair that loses this much starts a search, which must win as much back
+DOUBTS = 5  # times that remembered obstacles are given up for want of a route
 MAX_DISTANCE = 1e4  # m: the longest trip that is planned
 
 
@@ -40,10 +41,10 @@ class Leg:
         self.route: Route | None = None
         self.task: Task | None = None
         self.watch = StallWatch(planner.robot.radius, planner.turn_rate)
-        self.plans, self._progress, self._planned_at = 0, 0, -math.inf
+        self.plans, self.progress, self._planned_at = 0, 0, -math.inf
         self._checked = np.zeros(0)  # the obstacles that the route is known to suit
         self._unanswered = np.zeros(0)  # what the last search was given, if it found no route
-        self._doubted = False  # whether its memory has been put to the test
+        self._doubts = 0
 
     def remainder(self, position: np.ndarray) -> np.ndarray:
         """The path that is left, from the robot on. Also moves the progress up to the robot."""
@@ -53,8 +54,8 @@ class Leg:
             first = int(np.argmax(apart <= apart.min() + self._planner.tolerance))
             return _join(position, self.guide, _nearest_from(apart, first))
         apart = np.linalg.norm(self.route.points - position, axis=1)
-        self._progress = _nearest_from(apart, self._progress)
-        return _join(position, np.vstack([self.route.points, self.route.rest]), self._progress)
+        self.progress = _nearest_from(apart, self.progress)
+        return _join(position, np.vstack([self.route.points, self.route.rest]), self.progress)
 
     def steer(self, motion: Motion, obstacles: Obstacles, now: float, stalled: bool) -> None:
         """Keeps `route` and `task` fit for these obstacles."""
@@ -75,25 +76,25 @@ class Leg:
             self._adopt(self._repair(route, path, motion, present, now), now)
 
     def _needs_repair(self, route: Route, motion: Motion, present: Obstacles) -> bool:
-        if len(route.rest) and self._progress > HORIZON // 2:
+        if len(route.rest) and self.progress > HORIZON // 2:
             return True
         if not self._avoids:
             return False
         leeway = self._planner.body.width * (
             0.6 + 1.4 * motion.speed / self._planner.robot.cruise_speed
         )
-        if math.dist(motion.position, route.points[self._progress]) > leeway:
+        if math.dist(motion.position, route.points[self.progress]) > leeway:
             return True
         if self.guide is not None:
             walls = self._map.near(motion.position, self._sight) if self._map else NO_OBSTACLES
             field = self._planner.field(present + walls, motion.position)
-            return self._blockage(field, route.points[self._progress :]) > 0
+            return self._blockage(field, route.points[self.progress :]) > 0
         if np.array_equal(present.rows, self._checked):
             return False
         self._checked = present.rows.copy()
         field = self._planner.field(present, motion.position)
-        gaps = self._planner.gaps(field, route.points[self._progress :])
-        planned = route.gaps[self._progress :].clip(max=self._planner.comfort)
+        gaps = self._planner.gaps(field, route.points[self.progress :])
+        planned = route.gaps[self.progress :].clip(max=self._planner.comfort)
         return bool((gaps < 0.5 * planned - SLACK)[2:].any())
 
     def _field(self, motion: Motion, obstacles: Obstacles) -> Field:
@@ -108,14 +109,14 @@ class Leg:
         planner, recalled = self._planner, self._memory.recall(present, motion.position)
         field = self._field(motion, present + recalled + self._memory.closed(now))
         self._memory.note(standing(present))
-        gaps = field.gap(path[: len(old.points) - self._progress])
+        gaps = field.gap(path[: len(old.points) - self.progress])
         bent = (
             planner.refine(field, motion, path) if gaps.min() > -0.8 * planner.body.width else None
         )
         if bent is None or not bent.free:
             bypass = self._bypass(field, motion, path, gaps)
             return bypass or self._search(motion, present, now)
-        first = min(self._progress, len(old.points) - 2)
+        first = min(self.progress, len(old.points) - 2)
         before = old._replace(points=old.points[first:], speeds=old.speeds[first:])
         seconds = planner.duration(bent, motion)
         if not len(old.rest) and seconds > planner.duration(before, motion) + SETBACK:
@@ -146,12 +147,20 @@ class Leg:
             return None
         recalled = self._memory.recall(present, motion.position)
         route = self._planner.plan(self._field(motion, present + recalled + closed), motion, goal)
-        if route is None and len(recalled) and self.route and not self._doubted:
-            self._doubted = True  # once, or a goal out of reach would be tried for ever
-            self._memory.forget()
-            route = self._planner.plan(self._field(motion, present + closed), motion, goal)
+        if route is None and len(recalled) and self._doubts_its_memory(present, motion):
+            present_too = present + self._memory.recall(present, motion.position)
+            route = self._planner.plan(self._field(motion, present_too + closed), motion, goal)
         self._memory.note(standing(present))
         return route
+
+    def _doubts_its_memory(self, present: Obstacles, motion: Motion) -> bool:
+        """Forgets what may have gone, but only so often: a goal may really be out of reach."""
+        if self.route and not self._doubts:
+            self._memory.forget()
+        elif self._doubts >= DOUBTS or not self._memory.doubt(present, motion.position):
+            return False
+        self._doubts += 1
+        return True
 
     def _blockage(self, field: Field, points: np.ndarray) -> int:
         """The index of the first blocked point within sight, or 0 if there is none."""
@@ -181,13 +190,13 @@ class Leg:
 
     def _close_gap(self, route: Route, now: float) -> None:
         """After a second stall in one place, give up the narrow gap just ahead, if there is one."""
-        ahead = slice(self._progress + 3, self._progress + 15)
+        ahead = slice(self.progress + 3, self.progress + 15)
         gaps = route.gaps[ahead]
         if self.watch.stalls > 1 and gaps.min(initial=math.inf) < self._planner.comfort / 2:
             self._memory.close(route.points[ahead][gaps.argmin()], now)
 
     def _adopt(self, route: Route | None, now: float) -> None:
-        self.route, self.task, self._progress, self._planned_at = route, None, 0, now
+        self.route, self.task, self.progress, self._planned_at = route, None, 0, now
         self._unanswered = np.zeros(0)
         self.plans += 1
         if route is not None:

@@ -54,6 +54,11 @@ class Memory:
         """Drop the obstacles of the past."""
         self._seen = self._seen[:0]
 
+    def doubt(self, present: Obstacles, position: np.ndarray) -> bool:
+        """Drops those that nothing hides from the position, and says whether there were any."""
+        count, self._seen = len(self._seen), self._seen[_hidden(self._seen, present, position)]
+        return len(self._seen) < count
+
     def close(self, point: np.ndarray, now: float) -> None:
         """Avoid the gap at this point for a while."""
         self._closed.append((now, point[:2]))

@@ -12,6 +12,7 @@ from oacbf_controller.geometry.frame import Frame
 from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_controller.geometry.polyline import arc_lengths, resample
 from oacbf_controller.robots.base import Robot
+from oacbf_controller.route.crowd import Crowd
 from oacbf_controller.route.leg import MAX_DISTANCE, REPAIR_PERIOD, Leg
 from oacbf_controller.route.manoeuvres import Manoeuvres
 from oacbf_controller.route.maps import Map
@@ -42,6 +43,8 @@ class Navigator:
         self.blind = False
         """Whether unseen space held the robot back at its last step."""
         self._planner, self._manoeuvres = Planner(robot, self.tolerance), Manoeuvres(robot)
+        evades = robot.guard and self._manoeuvres.possible
+        self._crowd = Crowd(robot, self._planner) if evades else None
         self._now = self._reviewed_at = -math.inf
         self._position, self.plans = np.zeros(0), 0
         self.cancel()
@@ -102,6 +105,7 @@ class Navigator:
     def plan_for(self, robot: Robot) -> None:
         """From now on, routes are for these limits and this margin."""
         guide, self._planner = self._guide_left(), Planner(robot, self.tolerance)
+        self._crowd = self._crowd and Crowd(robot, self._planner)
         self._begin_leg(guide)
 
     def wait(self) -> None:
@@ -128,8 +132,21 @@ class Navigator:
         It is the same object until the route changes. `obstacles` leaves out the map's.
         """
         self._now = now
-        if not self._next:
-            return None
+        task = self._task(x, obstacles, now) if self._next else None
+        if not (self._crowd and task and task.kind != "velocity" and obstacles.velocities.any()):
+            return task
+        evading = self._crowd.task(x, self.obstacles(x, obstacles), self._way(x), now)
+        if evading:
+            self.wait()
+        return evading or task
+
+    def _way(self, x: np.ndarray) -> np.ndarray:
+        """Rows of (x, y, speed) from the robot's place on the route to its end, or the goal's."""
+        if (route := self._leg.route) is None:
+            return np.array([[*self._next[:2], self.robot.cruise_speed]])
+        return np.column_stack([route.points[:, :2], route.speeds])[self._leg.progress :]
+
+    def _task(self, x: np.ndarray, obstacles: Obstacles, now: float) -> Task | None:
         distance = math.dist(x.tolist()[: len(self._next)], self._next)
         near = distance <= self.tolerance and self._reaches(x[: len(self._next)])
         if near or (self._turning and distance <= 2 * self.tolerance):

@@ -50,6 +50,8 @@ class Controller:
 
     def __init__(self, robot: Robot, solver: str = "auto", decay: bool = False) -> None:
         self.robot, self.solver, self._decay = robot, solver, decay
+        self.evades = robot.guard and robot._turning_input is not None
+        """Whether manoeuvres choose its aim among movers."""
         self._build()
         self.reset()
 

@@ -15,7 +15,7 @@ from oacbf_controller.robots.loading import SYSTEMS
 from oacbf_sim.benchmark.report import Picture
 from oacbf_sim.benchmark.tables import Table
 from oacbf_sim.plots import boundary, drawing, results, risk, trajectory
-from oacbf_sim.scene import load_scene
+from oacbf_sim.scene_file import load_scene
 from oacbf_sim.simulator import controller_for, robot_for, simulate
 
 _Drawn = Iterator[tuple[str, str, Figure]]

@@ -8,7 +8,7 @@ from oacbf_controller.config.files import write_atomically
 from oacbf_sim.benchmark.report import Picture, render
 from oacbf_sim.benchmark.tables import Table, as_json, as_markdown
 from oacbf_sim.benchmark.trials import Row, file_name
-from oacbf_sim.scene import save_scene
+from oacbf_sim.scene_file import save_scene
 
 SCENES_IN_A_ROW = 20
 

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,9 @@ from matplotlib.patches import Circle, Polygon
 from PIL import Image
 
 from oacbf_controller.config.files import write_atomically
+from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_sim.plots import drawing
-from oacbf_sim.plots.trajectory import caption, speed_scale
+from oacbf_sim.plots.trajectory import caption, last_to_end, speed_scale
 from oacbf_sim.runlog import FAILURES, Run
 
 _MAX_FRAMES = 120
@@ -25,20 +27,21 @@ _COLOURS = 96
 
 
 def save_animation(runs: Run | list[Run], path: Path, seconds: float | None = None) -> None:
-    """One run, or several of one scene side by side, for at most `seconds` of their time.
+    """One run, a fleet's together, or several of one scene side by side.
 
-    A long run is played faster than it happened.
+    At most `seconds` of their time are shown. A long run is played faster than it happened.
     """
     runs = runs if isinstance(runs, list) else [runs]
-    width = 7.0 if len(runs) == 1 else 3.1
-    figure = drawing.new_figure(width * len(runs), width * drawing.aspect(runs) + 0.4)
-    panels = figure.subplots(1, len(runs), squeeze=False)[0]
+    count = 1 if runs[0].scene.fleet else len(runs)
+    width = min(7.0, 5.0 / drawing.aspect(runs)) if count == 1 else 3.1
+    figure = drawing.new_figure(width * count, width * drawing.aspect(runs) + 0.4)
+    panels = figure.subplots(1, count, squeeze=False)[0]
     scale = speed_scale(runs)
     actors = []
-    for axes, run in zip(panels, runs, strict=True):
+    for axes, run in zip(cycle(panels), runs, strict=False):
         drawing.draw_stage(axes, runs)
         axes.set(xticks=[], yticks=[], xlabel="", ylabel="")
-        actors.append(_actor(axes, run, scale))
+        actors.append(_actor(axes, run, scale, count > 1 or run is last_to_end(runs)))
 
     canvas: Any = figure.canvas
     canvas.draw()
@@ -54,11 +57,18 @@ def save_animation(runs: Run | list[Run], path: Path, seconds: float | None = No
     write_atomically(path, _gif(frames))
 
 
-def _actor(axes: Axes, run: Run, scale: Normalize) -> Callable[[int], list[Artist]]:
-    """Add a run's moving parts, and return the function that poses them for a step."""
+def _actor(axes: Axes, run: Run, scale: Normalize, leads: bool) -> Callable[[int], list[Artist]]:
+    """Add a run's moving parts, and return the function that poses them for a step.
+
+    The run that `leads` also has the title and the obstacles.
+    """
     points, speeds = run.states[:, :2], run.robot.speed(run.states[1:])
     segments = np.stack([points[:-1], points[1:]], axis=1)
     discs = drawing.draw_discs(axes, run.scene.obstacles)
+    tracks = run.scene.tracks
+    people = drawing.draw_discs(
+        axes, Obstacles.of(np.zeros((len(tracks), 2)), tracks.radii), colour=drawing.PERSON
+    )
     trail = LineCollection([], cmap=drawing.SPEED_COLOURS, norm=scale, capstyle="round")
     trail.set_linewidth(2.5)
     axes.add_collection(trail, autolim=False)
@@ -71,7 +81,7 @@ def _actor(axes: Axes, run: Run, scale: Normalize) -> Callable[[int], list[Artis
     axes.set_title(" ")
     title = axes.text(0.0, 1.04, "", transform=axes.transAxes, fontsize=9, parse_math=False)
     title.set_in_layout(False)
-    artists: list[Artist] = [discs, trail, ring, outline, title]
+    artists: list[Artist] = [discs, people, trail, ring, outline, title]
     for artist in artists:
         artist.set_animated(True)
 
@@ -80,6 +90,9 @@ def _actor(axes: Axes, run: Run, scale: Normalize) -> Callable[[int], list[Artis
         over = step == len(run.inputs)
         colour = drawing.FAILURE if over and run.outcome in FAILURES else drawing.INK
         discs.set_offsets(run.scene.obstacles.after(step * run.robot.period).centers)
+        present, places = tracks.present(step * run.robot.period), np.full((len(tracks), 2), np.nan)
+        places[present] = tracks.discs(step * run.robot.period).centers
+        people.set_offsets(places)
         trail.set_segments(list(segments[:step]))
         trail.set_array(speeds[:step])
         ring.set(center=points[step], edgecolor=colour)
@@ -89,7 +102,7 @@ def _actor(axes: Axes, run: Run, scale: Normalize) -> Callable[[int], list[Artis
         else:
             gains = ", ".join(f"{gain:.2g}" for gain in run.gains[step])
             title.set_text(f"{run.method}, {step * run.robot.period:.1f} s, gain {gains}")
-        return artists
+        return artists if leads else artists[2:-1]
 
     return pose
 

@@ -16,6 +16,7 @@ from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_sim.runlog import Run
 
 OBSTACLE, INK, GOAL, FAILURE = "#9aa0a6", "#202124", "#188038", "#d93025"
+PERSON = "#4a90d9"
 SPEED_COLOURS = ListedColormap(colormaps["plasma"](np.linspace(0.0, 0.85, 64)))  # no pale yellow
 DPI = 110
 
@@ -44,7 +45,9 @@ def save(figure: Figure, path: Path) -> None:
     write_atomically(path, to_png(figure))
 
 
-def draw_discs(axes: Axes, discs: Obstacles, filled: bool = True) -> EllipseCollection:
+def draw_discs(
+    axes: Axes, discs: Obstacles, filled: bool = True, colour: str = OBSTACLE
+) -> EllipseCollection:
     """Obstacles, filled or in outline."""
     size = 2 * discs.radii
     collection = EllipseCollection(
@@ -54,8 +57,8 @@ def draw_discs(axes: Axes, discs: Obstacles, filled: bool = True) -> EllipseColl
         units="xy",
         offsets=discs.centers,
         offset_transform=axes.transData,
-        facecolors=OBSTACLE if filled else "none",
-        edgecolors="none" if filled else OBSTACLE,
+        facecolors=colour if filled else "none",
+        edgecolors="none" if filled else colour,
     )
     axes.add_collection(collection, autolim=False)
     return collection
@@ -73,9 +76,11 @@ def draw_stage(axes: Axes, runs: list[Run]) -> None:
     low, high = bounds(runs)
     if robot.ground is not None:
         axes.axhspan(robot.ground - 1e3, robot.ground, color="#e6dccb", zorder=0)
-    axes.plot(*runs[0].states[0, :2], "o", color=INK, markersize=4, zorder=4)
-    axes.plot(*scene.waypoints[:-1, :2].T, "o", color=GOAL, markerfacecolor="none", zorder=4)
-    axes.plot(*scene.waypoints[-1, :2], "*", color=GOAL, markersize=13, zorder=4)
+    for run in runs if scene.fleet else runs[:1]:
+        waypoints = run.scene.waypoints[:, :2]
+        axes.plot(*run.states[0, :2], "o", color=INK, markersize=4, zorder=4)
+        axes.plot(*waypoints[:-1].T, "o", color=GOAL, markerfacecolor="none", zorder=4)
+        axes.plot(*waypoints[-1], "*", color=GOAL, markersize=13, zorder=4)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set_xlabel(f"{robot.position[0]} (m)", parse_math=False)
     axes.set_ylabel(f"{robot.position[1]} (m)", parse_math=False)
@@ -84,7 +89,7 @@ def draw_stage(axes: Axes, runs: list[Run]) -> None:
 def bounds(runs: list[Run]) -> tuple[np.ndarray, np.ndarray]:
     """Corners of a view that holds the paths, the waypoints and the obstacles near them."""
     scene, robot = runs[0].scene, runs[0].robot
-    points = np.vstack([scene.waypoints[:, :2], *(run.states[:, :2] for run in runs)])
+    points = np.vstack([each[:, :2] for run in runs for each in (run.scene.waypoints, run.states)])
     low, high = points.min(axis=0), points.max(axis=0)
     reach = max(0.3 * float((high - low).max()), 10 * robot.radius)
     centres, radii = scene.obstacles.centers, np.minimum(scene.obstacles.radii[:, None], reach)

@@ -9,23 +9,28 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_sim.plots import drawing
 from oacbf_sim.runlog import FAILURES, Run
 
 _WIDTH = 8.0
 _POSES = 12
 _MAX_TRACKS = 200
+_PEOPLE_SHOWN = 3.0  # m from the robot
 
 
-def save_run(run: Run, path: Path) -> None:
-    """Write the picture of one run: its path above its gains."""
-    height = 0.8 * _WIDTH * drawing.aspect([run])
+def save_run(runs: Run | list[Run], path: Path) -> None:
+    """Write the picture of one run, or of a fleet's: the paths above the first robot's gains."""
+    runs = runs if isinstance(runs, list) else [runs]
+    height, scale = 0.8 * _WIDTH * drawing.aspect(runs), speed_scale(runs)
     figure = drawing.new_figure(_WIDTH, height + 3.0)
     above, below = figure.subplots(2, height_ratios=[height, 1.5])
-    drawing.draw_stage(above, [run])
-    figure.colorbar(draw_path(above, run, speed_scale([run])), ax=above, label="speed (m/s)")
-    above.set_title(f"{run.scene.name}: {caption(run)}", parse_math=False)
-    draw_gains(below, run)
+    drawing.draw_stage(above, runs)
+    lines = [draw_path(above, run, scale) for run in runs]
+    figure.colorbar(lines[0], ax=above, label="speed (m/s)")
+    name = runs[0].scene.name.removesuffix(f"-{runs[0].scene.member}")
+    above.set_title(f"{name}: {caption(last_to_end(runs))}", parse_math=False)
+    draw_gains(below, runs[0])
     drawing.save(figure, path)
 
 
@@ -78,6 +83,11 @@ def _time_shown(runs: list[Run]) -> float:
 def caption(run: Run) -> str:
     """The method and how it did."""
     return f"{run.method}, {run.why or run.outcome} at {run.time:.2f} s"
+
+
+def last_to_end(runs: list[Run]) -> Run:
+    """The run that speaks for a fleet: one that failed, or else the slowest."""
+    return max(runs, key=lambda run: (run.outcome != "reached", run.time))
 
 
 def speed_scale(runs: list[Run]) -> Normalize:
@@ -141,3 +151,19 @@ def _draw_obstacles(axes: Axes, run: Run) -> None:
     lines = LineCollection(tracks[:_MAX_TRACKS], colors=drawing.OBSTACLE, linestyles=":")
     axes.add_collection(lines, autolim=False)
     drawing.draw_discs(axes, obstacles)
+    _draw_people(axes, run)
+
+
+def _draw_people(axes: Axes, run: Run) -> None:
+    """Each is drawn where it came closest to the robot, with its track over the 3 s before."""
+    tracks, path, tails, rows = run.scene.tracks, run.states[:, :2] @ [1, 1j], [], []
+    for index in np.flatnonzero(tracks.begins <= run.time):
+        there = (tracks.begins[index] <= run.times) & (run.times <= tracks.ends[index])
+        apart = np.where(there, abs(tracks.places(index, run.times) - path), np.inf)
+        if apart.min() < _PEOPLE_SHOWN:
+            tail = tracks.places(index, run.times[apart.argmin()] - np.linspace(0, 3, 16))
+            tails.append(np.column_stack([tail.real, tail.imag]))
+            rows.append((*tails[-1][0], tracks.radii[index]))
+    lines = LineCollection(tails, colors=drawing.PERSON, linewidths=0.8, alpha=0.6)
+    axes.add_collection(lines, autolim=False)
+    drawing.draw_discs(axes, Obstacles.checked(rows), colour=drawing.PERSON)

@@ -18,7 +18,7 @@ from oacbf_controller.ros.convert import to_stamp
 from oacbf_controller.ros.node import ERROR, NodeOptions, StackNode
 from oacbf_sim.driver import Driver
 from oacbf_sim.driver_options import DriverOptions
-from oacbf_sim.scene import load_scene
+from oacbf_sim.scene_file import load_scene
 
 BASE_FRAME, LASER_FRAME = "base_link", "laser"
 

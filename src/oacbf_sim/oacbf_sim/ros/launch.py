@@ -14,7 +14,7 @@ from oacbf_controller.errors import InputError, OacbfError
 from oacbf_controller.robots.loading import load_robot
 from oacbf_sim.options import settings_for
 from oacbf_sim.ros.stack import NodeSpec, prepare, simulation
-from oacbf_sim.scene import load_scene
+from oacbf_sim.scene_file import load_scene
 
 _SWITCHES = ("rviz", "use_sim_time")
 
@@ -57,7 +57,7 @@ def actions(specs: list[NodeSpec], namespace: str = "") -> list[Node]:
         Node(
             package=spec.package,
             executable=spec.executable,
-            namespace=namespace or None,
+            namespace=_within(namespace, spec),
             parameters=[spec.parameters],
             remappings=list(spec.remappings),
             output="screen",
@@ -65,6 +65,10 @@ def actions(specs: list[NodeSpec], namespace: str = "") -> list[Node]:
         )
         for spec in specs
     ]
+
+
+def _within(namespace: str, spec: NodeSpec) -> str | None:
+    return "/".join(filter(None, (namespace.rstrip("/"), spec.namespace))) or None
 
 
 def _ended(name: str, event: Any, context: Any) -> list[Any]:
@@ -86,7 +90,8 @@ def _simulation(values: dict[str, Any]) -> list[NodeSpec]:
     params_file = named_file(values["params_file"]) if values["params_file"] else None
     scene = load_scene(values["scene"])
     settings = settings_for(scene, params_file, method=values["method"] or None)
-    scene.start_state(load_robot(settings))
+    for member in scene.members():
+        member.start_state(load_robot(settings))
     prepare(settings)
     return simulation(scene, settings, params_file)
 
@@ -101,7 +106,7 @@ def _rviz(values: dict[str, Any], beside: NodeSpec) -> list[Any]:
         Node(
             package="rviz2",
             executable="rviz2",
-            namespace=values["namespace"] or None,
+            namespace=_within(values["namespace"], beside),
             arguments=["-d", str(share_path("config", "oacbf.rviz")), "-f", frame],
             parameters=[{"use_sim_time": beside.parameters.get("use_sim_time", False)}],
             remappings=list(beside.remappings),

@@ -11,7 +11,7 @@ from oacbf_controller.robots.loading import load_robot
 from oacbf_sim.driver_options import matching_options
 from oacbf_sim.options import settings_for, system_settings
 from oacbf_sim.ros.stack import CLOCK, TF, NodeSpec, control_nodes, node, prepare
-from oacbf_sim.scene import load_scene
+from oacbf_sim.scene_file import load_scene
 
 
 def robot_nodes(
@@ -28,7 +28,7 @@ def robot_nodes(
     file = named_file(params_file) if params_file else None
     options = read_section(BridgeOptions, file, "bridge", mode=mode or None)
     given = read_parameters(file, "bridge") if file else {}
-    simulated = load_scene(scene) if scene else None
+    simulated = load_scene(scene).for_one_robot("robot.launch.py") if scene else None
     if simulated:
         settings = settings_for(simulated, file, method=method or None)
         simulated.start_state(load_robot(settings))

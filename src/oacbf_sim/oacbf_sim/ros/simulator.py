@@ -2,6 +2,7 @@
 
 import json
 import math
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
@@ -14,6 +15,7 @@ from visualization_msgs.msg import MarkerArray
 
 from oacbf_adapter.ros.goals import read_points
 from oacbf_controller.config.files import write_atomically
+from oacbf_controller.errors import unknown
 from oacbf_controller.robots.loading import load_robot
 from oacbf_controller.ros import convert
 from oacbf_controller.ros.frames import Frames
@@ -23,8 +25,8 @@ from oacbf_controller.solver.command import Command as Applied
 from oacbf_controller.solver.controller import Controller
 from oacbf_msgs.msg import Alpha, Command, ControllerStatus, Obstacles, Safety, State
 from oacbf_sim.ros.markers import Markers, odometry
-from oacbf_sim.scene import load_scene
-from oacbf_sim.simulator import Simulation
+from oacbf_sim.scene_file import load_scene
+from oacbf_sim.simulator import Simulation, as_discs
 
 _DRAWN_WALLS = 3.0  # m round the robot
 _SLIP = 1.0  # s that the clock waits for a late command, before the last one is held instead
@@ -38,6 +40,7 @@ class SimulatorOptions(NodeOptions):
     real_time_factor: float = Field(
         default=1.0, ge=0.01, le=100, description="Simulated seconds in a real one"
     )
+    member: str | None = Field(default=None, description="Which of the scene's robots this is")
     result_file: str | None = Field(
         default=None, description="Private: how `oacbf up` gets the run"
     )
@@ -49,6 +52,10 @@ class SimulatorNode(StackNode[SimulatorOptions]):
     def __init__(self) -> None:
         super().__init__("simulator", SimulatorOptions)
         self._scene = scene = load_scene(self.options.scene or self.settings.system)
+        members = {each.member: each for each in scene.members()}
+        if (self.options.member or "") not in members:
+            raise unknown("member", self.options.member or "", members)
+        self._scene = scene = members.pop(self.options.member or "")
         given = self.settings.model_dump(exclude_unset=True, exclude={"system"})
         self.settings = scene.settings().updated(**given)
         self._robot = robot = load_robot(self.settings)
@@ -74,6 +81,12 @@ class SimulatorNode(StackNode[SimulatorOptions]):
         self.listen(Command, "command", self._on_command)
         self.listen(Alpha, "alpha", self._on_alpha)
         self.listen(PoseStamped, "goal_pose", self._on_goal)
+        self._peers = {name: (-math.inf, each.start_state(robot)) for name, each in members.items()}
+        """The time and the state that each other robot's simulator last published."""
+        beside = self.get_namespace().rpartition("/")[0]
+        for name in members:
+            self.listen(State, f"{beside}/{name}/state", partial(self._on_peer, name))
+        self._see_peers()
         period = (
             _ASK_AGAIN
             if self.options.lockstep
@@ -105,6 +118,28 @@ class SimulatorNode(StackNode[SimulatorOptions]):
             step = round(convert.seconds(message.header.stamp) / self._robot.period)
             self._said[step] = said | {"_guarded": message.guarded}
 
+    def _on_peer(self, name: str, state: State) -> None:
+        x = convert.vector(state.values, self._robot.states)
+        self._peers[name] = convert.seconds(state.header.stamp), x
+        if (
+            (self.options.lockstep or self._late)
+            and self._answered
+            and self._command
+            and self._may_step()
+        ):
+            self._timer.reset()
+            self._step(self._command.status)
+
+    def _see_peers(self) -> None:
+        times, states = zip(*self._peers.values(), strict=True) if self._peers else ((), ())
+        lapses = np.nan_to_num(self._world.time - np.array(times), posinf=0.0)
+        self._world.others = as_discs(self._robot, states).after(lapses[:, None])
+
+    @property
+    def _is_ahead(self) -> bool:
+        """Whether another robot has yet to reach this one's time. The fleet keeps one pace."""
+        return any(time < self._world.time - 1e-6 for time, _ in self._peers.values())
+
     def _on_alpha(self, _: Alpha) -> None:
         self._adapter_heard = True
 
@@ -114,8 +149,11 @@ class SimulatorNode(StackNode[SimulatorOptions]):
         self._goals = points @ matrix[:size, :size].T + matrix[:size, 3]
 
     def _may_step(self) -> bool:
+        if self._is_ahead:
+            return False
         if self._world.steps or self._command is None:
-            return bool(self._world.steps) and not (self.options.lockstep and self._world.run.ended)
+            over = self.options.lockstep and self._world.run.ended and not self._peers
+            return bool(self._world.steps) and not over
         settled = perf_counter() - self._first_answer > _SETTLE
         if self._command.status == "braking":
             return settled
@@ -126,7 +164,7 @@ class SimulatorNode(StackNode[SimulatorOptions]):
             self._step(self._command.status)
         elif (
             self._world.steps
-            and not self.options.lockstep
+            and not (self.options.lockstep or self._answered or self._is_ahead)
             and perf_counter() - self._sent_at > _SLIP
         ):
             self.report("command", "no command in time; holding the last input", lasts=1)
@@ -141,6 +179,7 @@ class SimulatorNode(StackNode[SimulatorOptions]):
         u = np.clip(self._command.input, robot.input_min, robot.input_max)
         self._before, self._answered, self._late = world.x, False, False
         world.advance(Applied(u, tuple(self._command.gains), status), self._status.solve_time)
+        self._see_peers()
         self.report("collision", "the robot is in collision" if world.gap < 0 else None, ERROR)
         self.values.update(time=f"{world.time:.2f}", clearance=f"{world.gap:.3f}")
         self._markers.extend_trail(world.x)
@@ -160,6 +199,7 @@ class SimulatorNode(StackNode[SimulatorOptions]):
             )
         if self.options.result_file:
             result = {**vars(run), "scene": None, "robot": None, "latency_us": self._latencies}
+            result["_contacts"] = run.contacts
             result["said"] = [self._said.get(step, {}) for step in range(len(run.commands))]
             write_atomically(Path(self.options.result_file), json.dumps(result, default=list))
         else:

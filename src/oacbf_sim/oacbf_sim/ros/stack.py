@@ -33,6 +33,11 @@ class NodeSpec(NamedTuple):
     executable: str
     parameters: dict[str, Any]
     remappings: tuple[tuple[str, str], ...] = ()
+    namespace: str = ""
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.namespace}/{self.name}".lstrip("/")
 
     @property
     def module(self) -> str:
@@ -83,7 +88,18 @@ def simulation(
     lockstep: bool = False,
     result_file: Path | None = None,
 ) -> list[NodeSpec]:
-    """The simulator, the adapter and the controller, set to drive through the scene."""
+    """The simulator, the adapter and the controller, set to drive through the scene.
+
+    Each robot of a fleet has its own three, in the namespace of its name.
+    """
+    if scene.fleet and not scene.member:
+        return [
+            spec._replace(namespace=each.member)
+            for each in scene.members()
+            for spec in simulation(
+                each, settings, params_file, lockstep, result_of(each, result_file)
+            )
+        ]
     simulator = node(
         "simulator",
         settings,
@@ -91,6 +107,7 @@ def simulation(
         scene=Path(scene.source).resolve(),
         lockstep=lockstep or None,
         result_file=result_file,
+        member=scene.member or None,
         use_sim_time=True,
     )
     others = control_nodes(
@@ -102,6 +119,11 @@ def simulation(
         **{key: simulator.parameters.get(key) for key in ("frame_id", "lockstep")},
     )
     return [spec._replace(remappings=(*TF, CLOCK)) for spec in (simulator, *others)]
+
+
+def result_of(scene: Scene, file: Path | None) -> Path | None:
+    """Where the simulator of this scene's robot writes its run."""
+    return file and file.with_stem(file.stem + scene.member)
 
 
 def _flat(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -35,7 +35,7 @@ class Nodes:
             status = process.poll()
             if status == 2:
                 raise InputError(f"the {name} node refused its input, as it says above")
-            if status is not None and (name != "adapter" or status > 0):
+            if status is not None and (not name.endswith("adapter") or status > 0):
                 raise OacbfError(f"the {name} node ended early, with status {status}")
 
     def peak_memory(self) -> dict[str, float]:
@@ -89,7 +89,7 @@ def running(specs: list[NodeSpec], simulated: bool = True) -> Iterator[Nodes]:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="oacbf-")))
         stack.callback(_end, nodes)
         for spec in specs:
-            nodes.processes[spec.name] = subprocess.Popen(
+            nodes.processes[spec.full_name] = subprocess.Popen(
                 _command(spec, folder),
                 env=environment,
                 stdin=subprocess.DEVNULL,
@@ -101,11 +101,11 @@ def running(specs: list[NodeSpec], simulated: bool = True) -> Iterator[Nodes]:
 
 
 def _command(spec: NodeSpec, folder: Path) -> list[str]:
-    file = folder / f"{spec.name}.yaml"
+    file = folder / f"{spec.namespace}-{spec.name}.yaml"
     document = {"/**": {"ros__parameters": spec.parameters}}
     file.write_text(yaml.safe_dump(document, allow_unicode=True), encoding="utf-8")
     command = [sys.executable, "-m", spec.module, "--ros-args", "--params-file", str(file)]
-    for old, new in spec.remappings:
+    for old, new in (*spec.remappings, *[("__ns", f"/{spec.namespace}")] * bool(spec.namespace)):
         command += ["--remap", f"{old}:={new}"]
     return command
 

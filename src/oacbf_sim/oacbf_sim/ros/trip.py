@@ -12,7 +12,8 @@ import numpy as np
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import OacbfError
 from oacbf_controller.solver.command import Command
-from oacbf_sim.ros.stack import prepare, simulation
+from oacbf_sim.crowds.contacts import Contact
+from oacbf_sim.ros.stack import prepare, result_of, simulation
 from oacbf_sim.ros.supervisor import running
 from oacbf_sim.runlog import Run
 from oacbf_sim.scene import Scene
@@ -43,31 +44,47 @@ def drive(
     settings: Settings,
     params_file: Path | None = None,
     lockstep: bool = False,
-    before_ending: Callable[[Trip, Callable[[], None]], None] | None = None,
-) -> Trip:
-    """Start the nodes, wait until the robot arrives, fails or runs out of time, and end them.
+    before_ending: Callable[[list[Trip], Callable[[], None]], None] | None = None,
+) -> list[Trip]:
+    """Start the nodes, wait until each robot arrives, fails or runs out of time, and end them.
 
-    `before_ending` gets the trip and a function that raises once a node has died.
+    `before_ending` gets the trips and a function that raises once a node has died.
     """
-    scene.start_state(robot := robot_for(settings))
+    for member in scene.members():
+        member.start_state(robot_for(settings))
     prepare(settings)
     with tempfile.TemporaryDirectory(prefix="oacbf-") as folder:
         file = Path(folder, "result.json")
         specs = simulation(scene, settings, params_file, lockstep, file)
+        files = [result_of(member, file) or file for member in scene.members()]
         with running(specs) as nodes:
-            while not file.exists():
+            while not all(each.exists() for each in files):
                 nodes.check()
-                alone = nodes.processes["adapter"].poll() is not None
+                alone = any(process.poll() is not None for process in nodes.processes.values())
                 if alone and specs[0].parameters.get("lockstep"):
+                    nodes.check()
                     raise OacbfError("the adapter node ended early, and lockstep waits for it")
                 time.sleep(0.05)
-            result = json.loads(file.read_text())
-            latency = np.array(result.pop("latency_us"))
-            result["commands"] = [Command(*each) for each in result["commands"]]
-            for command, said in zip(result["commands"], result.pop("said"), strict=True):
-                vars(command).update(said)
-            run = Run(**result | {"scene": scene, "robot": robot})
-            trip = Trip(run, latency, nodes.peak_memory())
+            trips = [
+                _read(each, member, settings, nodes.peak_memory())
+                for each, member in zip(files, scene.members(), strict=True)
+            ]
             if before_ending:
-                before_ending(trip, nodes.check)
-    return trip
+                before_ending(trips, nodes.check)
+    return trips
+
+
+def _read(file: Path, scene: Scene, settings: Settings, memory: dict[str, float]) -> Trip:
+    result = json.loads(file.read_text())
+    latency, contacts = np.array(result.pop("latency_us")), result.pop("_contacts")
+    result["commands"] = [Command(*each) for each in result["commands"]]
+    for command, said in zip(result["commands"], result.pop("said"), strict=True):
+        vars(command).update(said)
+    run = Run(**result | {"scene": scene, "robot": robot_for(settings)})
+    run.contacts.extend(Contact(*each) for each in contacts)
+    own = {
+        name.rpartition("/")[2]: size
+        for name, size in memory.items()
+        if name.startswith(f"{scene.member}/".lstrip("/"))
+    }
+    return Trip(run, latency, own)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from oacbf_controller.robots.base import Robot
-from oacbf_sim.scene import Scene, load_scene
+from oacbf_sim.scene import Scene
+from oacbf_sim.scene_file import load_scene
 from oacbf_sim.suites import make_scene
 
 OBSTACLES = 8

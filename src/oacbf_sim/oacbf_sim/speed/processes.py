@@ -9,7 +9,7 @@ from time import perf_counter
 
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError, OacbfError
-from oacbf_sim.scene import load_scene
+from oacbf_sim.scene_file import load_scene
 from oacbf_sim.speed.figure import Figure
 
 _FIRST_COMMAND = """
@@ -40,7 +40,7 @@ def measure_nodes(settings: Settings, _scenes: int) -> Iterator[Figure]:
     from oacbf_sim.ros.trip import drive
 
     scene = load_scene(settings.system)
-    trip = drive(scene, scene.settings(settings))
+    (trip,) = drive(scene, scene.settings(settings))
     if not len(trip.latency_us):
         raise OacbfError(f"the nodes' run ended at once: {trip.run.describe()}")
     yield Figure.of("State to command, through the nodes", trip.latency_us / 1e6)

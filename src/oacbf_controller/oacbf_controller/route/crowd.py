@@ -1,0 +1,200 @@
+"""Which way to aim among things that move: the best of a fixed set of manoeuvres.
+
+A manoeuvre holds a speed and a turn rate for a while, and then makes for the goal or stands. Its
+cost is the time to the goal, plus a cost for nearness to each mover that reaches further the
+further ahead it looks. Its first velocity becomes the command that the barriers and the guard
+then work on. The work is the same at every call, whatever the danger.
+"""
+
+import math
+import os
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.geometry.polyline import arc_lengths
+from oacbf_controller.robots.base import Robot
+from oacbf_controller.route.planner import Planner
+from oacbf_controller.solver.task import Task
+
+T = eval(os.environ.get("TUNE", "{}"))
+PERIOD = 0.1  # s between choices
+STEP, STEPS = 0.25, T.get("steps", 18)  # s, and how many of them are looked ahead
+SPEEDS = (1.0, 0.7, 0.35, 0.0, -0.5)  # shares of the cruise speed
+TURNS = (-1.0, -0.5, -0.2, 0.0, 0.2, 0.5, 1.0)  # shares of the turn rate
+HOLDS = (0.5, 1.25, 2.5)  # s
+MOVERS, POSTS = 24, 120  # the most moving and standing discs that are looked at
+SPREAD = T.get("s0", 0.1), T.get("s1", 0.33)  # m and m/s: the deviation of where a mover will be
+CONTACT = T.get("w", 6.0)  # s that a second of certain contact costs
+AT_FAULT = T.get("f", 1.0)  # times more if the robot drives into it at 1 m/s
+FORESIGHT = T.get("tau", 3.0)  # s over which that cost falls by e
+ASIDE = T.get("side", 0.08)  # m by which the wrong side of a mover seems narrower
+STEADY = T.get("steady", 0.03)  # s that a change of manoeuvre has to save
+CALM = T.get("calm", 0.02)  # s of cost below which movers are left to the barriers alone
+AIM = 0.8  # m ahead on a route
+_MARK = 0.05  # m
+_SIDES = {"right": 1, "left": -1, "none": 0}
+
+
+class _Paths(NamedTuple):
+    """Of K manoeuvres, from the robot's own place. The first four are (STEPS, K)."""
+
+    x: np.ndarray
+    y: np.ndarray
+    vx: np.ndarray
+    vy: np.ndarray
+    seconds: np.ndarray  # to the goal
+    first: np.ndarray  # the speed and the turn rate to start with, (2, K)
+
+
+class Crowd:
+    """For a base that can turn on the spot. Places are complex, x + iy, from the robot's own."""
+
+    def __init__(self, robot: Robot, planner: Planner) -> None:
+        self._robot, self._planner = robot, planner
+        rows = [(1.0, 0.0, 0.0, 1.0)]  # straight for the goal
+        rows += product(SPEEDS, TURNS, HOLDS, [1.0])
+        rows += product(SPEEDS, TURNS, HOLDS[1:], [0.0])
+        rows += [(share, 0.0, 0.0, share) for share in (0.7, 0.35, 0.0)]
+        self._table = np.array(rows, np.float32)
+        self._command = Task.velocity([0, 0, 0])
+        self._chosen_at, self._last = -math.inf, 0
+        self._task: Task | None = None
+
+    def task(self, x: np.ndarray, obstacles: Obstacles, way: np.ndarray, now: float) -> Task | None:
+        """The velocity to aim for, or None if no mover is in the way.
+
+        `way` has rows of (x, y, speed), from near the robot to its goal.
+        """
+        if 0 <= now - self._chosen_at < PERIOD - 1e-6:
+            return self._task
+        self._chosen_at, self._task = now, None
+        movers, posts = self._relevant(x, obstacles)
+        if len(movers):
+            paths = self._simulate(x, way)
+            risk = self._risk(paths, movers)
+            if risk[0] > CALM * (1 if self._last == 0 else 0.5):
+                cost = paths.seconds + risk + self._blocked(paths, posts)
+                cost += STEADY * abs(self._table[:, :2] - self._table[self._last, :2]).sum(axis=1)
+                self._last = int(cost.argmin())
+                speed, rate = paths.first[:, self._last].tolist()
+                sideways = [0.0] * (len(self._robot._speeds) - 1)
+                self._task = self._command.changed([speed, *sideways, rate])
+        self._last *= self._task is not None
+        return self._task
+
+    def _relevant(self, x: np.ndarray, obstacles: Obstacles) -> tuple[Obstacles, Obstacles]:
+        """What can come nearest, of what may move and of what stands, from the robot's place."""
+        local = Obstacles.of(obstacles.centers - x[:2], obstacles.radii, obstacles.velocities)
+        reach, speeds = self._robot.cruise_speed, local.speeds
+        gaps = local.gaps((0, 0))
+        moves = speeds > 0
+        near = moves & (gaps < (reach + speeds) * STEP * STEPS + 1)
+        if not near.any():
+            return local[:0], local[:0]
+        soon = np.min(
+            [local[near].after(t).gaps((0, 0)) - 0.5 * reach * t for t in (0, 1, 2, 3.5)], axis=0
+        )
+        movers = local[near][np.argsort(soon, kind="stable")[:MOVERS]]
+        posts = local[~moves & (gaps < reach * STEP * STEPS)]
+        if len(posts) > POSTS:  # one to a cell, and cells grow with the distance
+            place = posts.centers @ [1, 1j]
+            cells = np.round(place * 12 / (abs(place) + 0.8))
+            posts = posts[np.argsort(abs(place), kind="stable")]
+            posts = posts[
+                np.sort(
+                    np.unique(cells[np.argsort(abs(place), kind="stable")], return_index=True)[1]
+                )[:POSTS]
+            ]
+        return movers, posts
+
+    def _simulate(self, x: np.ndarray, way: np.ndarray) -> _Paths:
+        """Every manoeuvre, for a robot that reaches each speed as fast as it can."""
+        robot, planner, (share, turn, hold, after) = self._robot, self._planner, self._table.T
+        top, gain, turn_rate = robot.cruise_speed, planner.acceleration, planner.turn_rate or 1.0
+        slowest = robot.limits.get(robot.states[robot._speeds[0]], (-top, top))[0]
+        # For each length that has been driven: the point to aim at, and the speed.
+        along = arc_lengths(way[:, :2])
+        marks = np.arange(0, STEP * STEPS * top + 2 * _MARK, _MARK)
+        aims = np.array(
+            [np.interp(marks + AIM, along, way[:, i]) - x[i] for i in (0, 1)], np.float32
+        )
+        paces, end = np.interp(marks, along, way[:, 2]).astype(np.float32), way[-1, :2] - x[:2]
+        state = np.zeros((STEPS + 1, 5, len(share)), np.float32)
+        state[0, 2:4] = [[robot._angle(x)], [x[robot._speeds[0]]]]
+        held_speed, held_rate = np.maximum(share * top, slowest), turn * turn_rate
+        for k in range(STEPS + 1):
+            px, py, heading, speed, done = state[k]
+            mark = np.maximum(done * (1 / _MARK), 0).astype(np.int32)
+            dx, dy = aims[0].take(mark, mode="clip") - px, aims[1].take(mark, mode="clip") - py
+            error = np.arctan2(dy, dx) - heading
+            error -= math.tau * np.rint(error * (1 / math.tau))
+            cosine = np.cos(error)
+            if k == STEPS:
+                break
+            to_end = np.sqrt((px - float(end[0])) ** 2 + (py - float(end[1])) ** 2)
+            fastest = np.minimum(paces.take(mark, mode="clip"), np.sqrt(2 * gain * to_end))
+            fastest = np.minimum(
+                fastest, turn_rate * to_end / (2 * abs(np.sin(error)) + 1e-3) + 0.1
+            )
+            holds = hold > k * STEP + 1e-6
+            wanted = np.where(holds, held_speed, after * fastest * _within(cosine + 0.2, 0, 1))
+            rate = np.where(holds, held_rate, _within(2.5 * error, -turn_rate, turn_rate))
+            if not k:
+                first = np.array([wanted, rate])
+            change = _within(wanted - speed, -gain * STEP, gain * STEP)
+            run, middle = STEP * (speed + change / 2), heading + STEP / 2 * rate
+            state[k + 1] = (
+                *(px + run * np.cos(middle), py + run * np.sin(middle)),
+                *(heading + STEP * rate, speed + change, done + run * cosine),
+            )
+        times, tolerance = STEP * np.arange(1, STEPS + 1)[:, None], 0.8 * planner.tolerance
+        left = np.hypot(state[1:, 0] - end[0], state[1:, 1] - end[1]) - tolerance
+        there = (left < 0) & (state[1:, 4] > along[-1] - 1)
+        rest = (np.hypot(dx, dy) + np.maximum(along[-1] - done - AIM, 0) - tolerance) / top
+        rest += (abs(error) - abs(np.sin(error))) / turn_rate + (top - speed * cosine) ** 2 / (
+            2 * gain * top
+        )
+        seconds = np.where(there, times + left / top, STEPS * STEP + np.maximum(rest, 0)).min(
+            axis=0
+        )
+        px, py, heading, speed, _ = state[1:].transpose(1, 0, 2)
+        return _Paths(px, py, speed * np.cos(heading), speed * np.sin(heading), seconds, first)
+
+    def _risk(self, paths: _Paths, movers: Obstacles) -> np.ndarray:
+        """The cost (K,) of nearness to the movers, s."""
+        robot, times = self._robot, STEP * np.arange(1, STEPS + 1, dtype=np.float32)[:, None, None]
+        cx, cy, radii, ux, uy = movers.rows.T.astype(np.float32)[:, :, None]
+        px, py, vx, vy = (each[:, None] for each in paths[:4])
+        size, pace = radii + np.float32(robot.radius + robot.margin), np.hypot(ux, uy)
+        aside = (
+            _SIDES[robot.passing_side] * ASIDE * np.minimum(times, 1) / np.hypot(cx, cy).clip(0.1)
+        )
+        dx, dy = (cx + times * ux - aside * cy) - px, (cy + times * uy + aside * cx) - py
+        apart = np.sqrt(dx * dx + dy * dy) + 1e-6
+        spread = SPREAD[0] + SPREAD[1] * robot.stray_speed * times * (
+            0.4 + 0.6 * np.minimum(pace, 1)
+        )
+        chance = 1 / (1 + np.exp(np.minimum((apart - size) * (1.7 / spread), 30)))
+        chance *= 1 + AT_FAULT * np.maximum((dx * vx + dy * vy) / apart, 0)
+        weights = STEP * np.exp(-times[:, 0, 0] / FORESIGHT)
+        return np.asarray(CONTACT * weights @ chance.sum(axis=1))
+
+    def _blocked(self, paths: _Paths, posts: Obstacles) -> np.ndarray:
+        """The cost (K,) of running into what stands, or of brushing past it, s."""
+        if not len(posts):
+            return np.zeros(len(paths.seconds))
+        centres, radii = posts.centers.astype(np.float32), posts.radii.astype(np.float32)
+        dx, dy = centres[:, :1] - paths.x.ravel(), centres[:, 1:] - paths.y.ravel()
+        gaps = (np.sqrt(dx * dx + dy * dy) - radii[:, None]).min(axis=0).reshape(paths.x.shape)
+        gaps -= self._planner.body.width + self._robot.margin
+        hit = np.maximum.accumulate(gaps < min(0, gaps[0].max()) - 1e-3, axis=0)
+        return np.asarray(
+            STEP * (3 * hit + T.get("brush", 2.0) * np.exp(-np.maximum(gaps, 0) / 0.15)).sum(axis=0)
+        )
+
+
+def _within(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    return np.minimum(np.maximum(values, low), high)  # np.clip takes several times as long

@@ -1,0 +1,1 @@
+"""People: recorded tracks, made-up ones, and the benchmark of crossing them."""
