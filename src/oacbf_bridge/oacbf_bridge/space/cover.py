@@ -18,9 +18,11 @@ BURIED = 0.15  # m: a disc less deep than this behind a surface and seen once, w
 WIDE = 0.03  # m: a thing that is narrower may slip between two rays
 THINNEST = 0.005  # m: the width that such a thing is taken to have
 SUREST = 10  # sightings that are counted
+GROUP = 2.0  # m: a narrower thing may be people
+IN_A_CROWD = 2.0  # s for which they are remembered
 
 # A cell's row is its box (-x_min, -y_min, x_max, y_max) and these. All merge by their maximum.
-_TIME, _SIGHTINGS, _IS_WIDE, _HEIGHT = range(4, 8)
+_TIME, _SIGHTINGS, _WIDTH, _HEIGHT = range(4, 8)
 
 
 class Cover:
@@ -31,17 +33,25 @@ class Cover:
         self._cells = np.empty((0, 8))
         self.discs = NO_OBSTACLES
 
-    def add(self, sweep: Sweep, standing: np.ndarray, near: float) -> np.ndarray:
+    def add(
+        self, sweep: Sweep, standing: np.ndarray, near: float, crowded: bool = False
+    ) -> np.ndarray:
         """Covers the `standing` returns, and forgets what the sweep speaks against.
 
         What has grown old goes too, unless it is within `near` metres of the sensor, which cannot
-        look there again. Returns where that was, as x + iy.
+        look there again. Where it is `crowded`, what is narrow is likely a person, and soon old.
+        Returns where the old things were, as x + iy.
         """
         cells, centres = self._cells, self.discs.centers @ [1, 1j]
         cells[:, _SIGHTINGS] -= self._misses(sweep, centres)
         kept = cells[:, _SIGHTINGS] > 1e-9
-        old = sweep.stamp - cells[:, _TIME] >= self._memory
-        old &= (abs(centres - sweep.origin) > near) | (self._memory == 0)
+        age, distance = sweep.stamp - cells[:, _TIME], abs(centres - sweep.origin)
+        old = (age >= self._memory) & ((distance > near) | (self._memory == 0))
+        if crowded:
+            fleeting = (
+                (cells[:, _WIDTH] > WIDE) & (cells[:, _WIDTH] < GROUP) & (distance > near / 2)
+            )
+            old |= fleeting & (age > IN_A_CROWD * cells[:, _SIGHTINGS] / SUREST + 0.3)
         cells = _merge(np.concatenate([cells[kept & ~old], _cells(sweep)[standing]]), self._cell)
         hit = cells[:, _TIME] == sweep.stamp
         cells[hit, _SIGHTINGS] = np.minimum(np.ceil(cells[hit, _SIGHTINGS]) + 1, SUREST)
@@ -62,14 +72,12 @@ class Cover:
         # only by rays that pass right through it.
         chance = THINNEST / np.maximum(abs(centres - sweep.origin) * sweep.spacing, THINNEST)
         thin = np.where(aside < THINNEST / 3, 1, (cells[:, _SIGHTINGS] <= 1) * chance.clip(0.15))
-        return np.asarray(missed * np.where(cells[:, _IS_WIDE] > 0, SUREST, thin))
+        return np.asarray(missed * np.where(cells[:, _WIDTH] > WIDE, SUREST, thin))
 
 
 def _cells(sweep: Sweep) -> np.ndarray:
     x, y = sweep.returns.real, sweep.returns.imag
-    return np.column_stack(
-        [-x, -y, x, y, 0 * x + sweep.stamp, 0 * x, sweep.widths > WIDE, sweep.heights]
-    )
+    return np.column_stack([-x, -y, x, y, 0 * x + sweep.stamp, 0 * x, sweep.widths, sweep.heights])
 
 
 def _merge(cells: np.ndarray, size: float) -> np.ndarray:

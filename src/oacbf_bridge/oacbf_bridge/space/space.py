@@ -17,6 +17,7 @@ from oacbf_controller.errors import InputError
 from oacbf_controller.geometry.footprint import distances
 from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
 from oacbf_controller.robots.base import Robot
+from oacbf_controller.route.memory import SEVERAL
 
 _SKIN = 0.005  # m outside the footprint within which a return is from the robot itself
 _FROZEN = (10, 0.02)  # returns that repeat exactly over this many m or rad are not measurements
@@ -69,12 +70,13 @@ class Space:
             raise InputError("its readings repeat exactly while the robot moves")
         position = centre - self._options.center_offset * np.exp(1j * heading)
         sweep = lay_out(seen, stamp, position, heading)
-        moving = np.zeros(len(sweep.returns), bool)
+        moving, crowded = np.zeros(len(sweep.returns), bool), False
         if channel.tracker:
             moving = channel.tracker.add(sweep, 3 * self._reckoner.heading_noise)
+            crowded = len(channel.tracker.discs(sweep.stamp)) >= SEVERAL
         near = max(self._robot.radius + abs(centre[0] - sweep.origin) + _CLOSE, seen.blind + CELL)
         self._seen.follow(centre[0])
-        self._seen.forget(channel.cover.add(sweep, ~moving, near))
+        self._seen.forget(channel.cover.add(sweep, ~moving, near, crowded))
         self._seen.add(sweep, self.reach)
         self._edge = None
 

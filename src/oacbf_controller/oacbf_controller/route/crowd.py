@@ -7,7 +7,6 @@ then work on. The work is the same at every call, whatever the danger.
 """
 
 import math
-import os
 from itertools import product
 from typing import NamedTuple
 
@@ -19,20 +18,21 @@ from oacbf_controller.robots.base import Robot
 from oacbf_controller.route.planner import Planner
 from oacbf_controller.solver.task import Task
 
-T = eval(os.environ.get("TUNE", "{}"))
 PERIOD = 0.1  # s between choices
-STEP, STEPS = 0.25, T.get("steps", 18)  # s, and how many of them are looked ahead
+STEP, STEPS = 0.25, 18  # s, and how many of them are looked ahead
 SPEEDS = (1.0, 0.7, 0.35, 0.0, -0.5)  # shares of the cruise speed
 TURNS = (-1.0, -0.5, -0.2, 0.0, 0.2, 0.5, 1.0)  # shares of the turn rate
 HOLDS = (0.5, 1.25, 2.5)  # s
 MOVERS, POSTS = 24, 120  # the most moving and standing discs that are looked at
-SPREAD = T.get("s0", 0.1), T.get("s1", 0.33)  # m and m/s: the deviation of where a mover will be
-CONTACT = T.get("w", 6.0)  # s that a second of certain contact costs
-AT_FAULT = T.get("f", 1.0)  # times more if the robot drives into it at 1 m/s
-FORESIGHT = T.get("tau", 3.0)  # s over which that cost falls by e
-ASIDE = T.get("side", 0.08)  # m by which the wrong side of a mover seems narrower
-STEADY = T.get("steady", 0.03)  # s that a change of manoeuvre has to save
-CALM = T.get("calm", 0.02)  # s of cost below which movers are left to the barriers alone
+SPREAD = 0.1, 0.33  # a mover's deviation: m, and its growth as a share of `stray_speed`
+CONTACT = 6.0  # s that a second of certain contact costs
+AT_FAULT = 1.0  # times more if the robot drives into it at 1 m/s
+FORESIGHT = 3.0  # s over which that cost falls by e
+ASIDE = 0.08  # m by which the wrong side of a mover seems narrower
+STEADY = 0.03  # s that a change of manoeuvre has to save
+CALM = 0.02  # s of cost below which movers are left to the barriers alone
+BETTER = 0.3  # s by which another manoeuvre must beat the way to the goal otherwise
+BLOCKED, BRUSH = 3.0, (2.0, 0.15)  # s a second: in what stands, and beside it, fading over metres
 AIM = 0.8  # m ahead on a route
 _MARK = 0.05  # m
 _SIDES = {"right": 1, "left": -1, "none": 0}
@@ -50,7 +50,7 @@ class _Paths(NamedTuple):
 
 
 class Crowd:
-    """For a base that can turn on the spot. Places are complex, x + iy, from the robot's own."""
+    """For a base that can turn on the spot."""
 
     def __init__(self, robot: Robot, planner: Planner) -> None:
         self._robot, self._planner = robot, planner
@@ -75,8 +75,9 @@ class Crowd:
         if len(movers):
             paths = self._simulate(x, way)
             risk = self._risk(paths, movers)
-            if risk[0] > CALM * (1 if self._last == 0 else 0.5):
-                cost = paths.seconds + risk + self._blocked(paths, posts)
+            cost = paths.seconds + risk + self._blocked(paths, posts)
+            eagerness = 2 if self._last else 1
+            if eagerness * risk[0] > CALM or eagerness * (cost[0] - cost.min()) > BETTER:
                 cost += STEADY * abs(self._table[:, :2] - self._table[self._last, :2]).sum(axis=1)
                 self._last = int(cost.argmin())
                 speed, rate = paths.first[:, self._last].tolist()
@@ -100,14 +101,10 @@ class Crowd:
         movers = local[near][np.argsort(soon, kind="stable")[:MOVERS]]
         posts = local[~moves & (gaps < reach * STEP * STEPS)]
         if len(posts) > POSTS:  # one to a cell, and cells grow with the distance
+            posts = posts[np.argsort(posts.gaps((0, 0)), kind="stable")]
             place = posts.centers @ [1, 1j]
             cells = np.round(place * 12 / (abs(place) + 0.8))
-            posts = posts[np.argsort(abs(place), kind="stable")]
-            posts = posts[
-                np.sort(
-                    np.unique(cells[np.argsort(abs(place), kind="stable")], return_index=True)[1]
-                )[:POSTS]
-            ]
+            posts = posts[np.sort(np.unique(cells, return_index=True)[1])[:POSTS]]
         return movers, posts
 
     def _simulate(self, x: np.ndarray, way: np.ndarray) -> _Paths:
@@ -192,7 +189,7 @@ class Crowd:
         gaps -= self._planner.body.width + self._robot.margin
         hit = np.maximum.accumulate(gaps < min(0, gaps[0].max()) - 1e-3, axis=0)
         return np.asarray(
-            STEP * (3 * hit + T.get("brush", 2.0) * np.exp(-np.maximum(gaps, 0) / 0.15)).sum(axis=0)
+            STEP * (BLOCKED * hit + BRUSH[0] * np.exp(-np.maximum(gaps, 0) / BRUSH[1])).sum(axis=0)
         )
 
 

@@ -8,7 +8,7 @@ from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
 from oacbf_controller.geometry.polyline import arc_lengths
 from oacbf_controller.route.field import Field
 from oacbf_controller.route.maps import Map
-from oacbf_controller.route.memory import Memory, standing
+from oacbf_controller.route.memory import SEVERAL, Memory, standing
 from oacbf_controller.route.planner import HORIZON, SLACK, Motion, Planner, Route
 from oacbf_controller.route.stall import StallWatch
 from oacbf_controller.solver.task import Task
@@ -59,6 +59,8 @@ class Leg:
 
     def steer(self, motion: Motion, obstacles: Obstacles, now: float, stalled: bool) -> None:
         """Keeps `route` and `task` fit for these obstacles."""
+        if np.count_nonzero(obstacles.speeds) >= SEVERAL:
+            self._memory.forget()
         route, waited = self.route, abs(now - self._planned_at)
         present = obstacles if stalled else standing(obstacles)
         if route is None:

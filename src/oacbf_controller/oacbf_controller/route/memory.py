@@ -8,6 +8,7 @@ from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
 from oacbf_controller.route.field import Field
 
 STILL = 0.08  # m/s: anything faster will be elsewhere, and is left to the barriers
+SEVERAL = 3  # movers that make a crowd, in which what stands may not stand for long
 CLOSED_FOR = 30.0  # s: how long a gap that stalled the robot is avoided
 MAX_REMEMBERED = 20_000
 BEARINGS = 180  # in which it is judged what hides what

@@ -133,7 +133,8 @@ class Navigator:
         """
         self._now = now
         task = self._task(x, obstacles, now) if self._next else None
-        if not (self._crowd and task and task.kind != "velocity" and obstacles.velocities.any()):
+        on_the_way = task.kind != "velocity" if task else self.status == "no route"
+        if not (self._crowd and on_the_way and obstacles.velocities.any()):
             return task
         evading = self._crowd.task(x, self.obstacles(x, obstacles), self._way(x), now)
         if evading:
@@ -142,8 +143,8 @@ class Navigator:
 
     def _way(self, x: np.ndarray) -> np.ndarray:
         """Rows of (x, y, speed) from the robot's place on the route to its end, or the goal's."""
-        if (route := self._leg.route) is None:
-            return np.array([[*self._next[:2], self.robot.cruise_speed]])
+        if (route := self._leg.route) is None:  # with no task, it only steps aside
+            return np.array([[*(self._next if self._leg.task else x)[:2], self.robot.cruise_speed]])
         return np.column_stack([route.points[:, :2], route.speeds])[self._leg.progress :]
 
     def _task(self, x: np.ndarray, obstacles: Obstacles, now: float) -> Task | None:
