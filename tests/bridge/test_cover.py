@@ -127,3 +127,29 @@ def test_every_return_of_a_real_log_is_covered(data_dir):
             assert gaps(points[ranges < 81], cover.discs(time).rows).max() <= 0
             count += 1
     assert count == 13_631
+
+
+def legs(time, y=0.0):
+    """Someone who walks up the line x = 3 at 1 m/s."""
+    swing = 0.15 * np.sin(5.5 * time)
+    return [(3 + side * 0.1, y + time + side * swing, 0.06) for side in (-1, 1)]
+
+
+def test_two_legs_are_one_person_who_is_followed_behind_a_pillar():
+    tracker, found = Tracker(), []
+    for time in np.arange(0, 4, 0.1):
+        tracker.add(look([*legs(time, -2), (1.5, 0, 0.2)], time, noise=0.005), 0.0)
+        found.append(tracker.discs(time).rows - (3, time - 2, 0, 0, 1))
+    assert {len(rows) for rows in found[8:]} == {1}
+    errors = np.vstack(found[8:])
+    assert np.hypot(errors[:, 0], errors[:, 1]).max() < 0.35
+    assert np.median(np.hypot(errors[:, 3], errors[:, 4])) < 0.3
+
+
+def test_walls_stand_when_the_odometry_slips():
+    walls = [(1003, 0, 1000), (0, 1002.5, 1000), (0, -1002.5, 1000), (1.5, 1, 0.1), (2, -1, 0.15)]
+    tracker = Tracker()
+    for step in range(30):
+        sweep, slip = look(walls, step / 10, noise=0.005), 0.05 * min(max(step - 10, 0), 6)
+        tracker.add(lay_out(sweep.seen, sweep.stamp, complex(slip, slip / 2), slip / 5), 0.0)
+        assert not len(tracker.discs(sweep.stamp))

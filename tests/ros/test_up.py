@@ -132,3 +132,17 @@ def test_bad_input_is_refused_before_any_node_starts(scene, capfd, arguments, wo
     assert invoke(["up", str(scene), *arguments]) == 2
     (line,) = capfd.readouterr().err.splitlines()
     assert words in line
+
+
+def test_four_robots_swap_places_each_with_its_own_nodes(probe, spawn):
+    up = spawn("oacbf", "up", "fleet", "--json", "--method", "fixed-high", "--guard")
+    names = {
+        (name, f"/{robot}")
+        for name in ("simulator", "adapter", "controller")
+        for robot in ("east", "south")
+    }
+    probe.until(lambda: names <= set(probe.node.get_node_names_and_namespaces()))
+    assert up.wait(240) == 0
+    runs = [json.loads(line) for line in up.output().splitlines() if line.startswith("{")]
+    assert [run["outcome"] for run in runs] == ["reached"] * 4
+    assert min(run["min_clearance"] for run in runs) > 0

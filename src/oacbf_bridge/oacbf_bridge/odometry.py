@@ -121,6 +121,7 @@ class Speedometer:
         errors, distances, changes = abs(self._sums)
         floor = 0.004 + 4 * noise
         if max(errors[0], distances[0]) < floor:  # standing tells nothing
+            self._choice *= self.complaint is not None
             return
         # A driver's filter makes its twist lag.
         fits = errors < floor + 0.2 * distances + 0.15 * changes

@@ -29,9 +29,8 @@ class Reckoner:
         self._reading: Odometry | None = None
         self._measured = 0j
         self._noise = np.array(_FIRST_NOISE) ** 2  # of a position's step and a heading's
-        self._unlearned = 1.0  # the share of the first guess in that
         self._last_error = 0j
-        self._jitter = 0.0
+        self._jitter, self._steps = 0.0, 0
         self.frame = Frame()
         """All the jumps so far: from the odometry's first frame to its present one."""
         self.jump = (-math.inf, 0.0, 0.0)
@@ -45,7 +44,7 @@ class Reckoner:
     @property
     def heading_noise(self) -> float:
         """The deviation between two readings of one heading, rad."""
-        return math.sqrt(max(self._noise[1] - self._unlearned * _FIRST_NOISE[1] ** 2, 0))
+        return math.sqrt(max(self._noise[1] - 0.95**self._steps * _FIRST_NOISE[1] ** 2, 0))
 
     def add(self, odometry: Odometry) -> None:
         """Takes a reading. A twist that is not finite counts as missing.
@@ -112,10 +111,12 @@ class Reckoner:
         allowed += min(span, 1) * np.array([speed / 2 + 0.3, abs(last.twist.yaw_rate) / 2 + 0.5])
         if abs(error) <= allowed[0] and abs(swing) <= allowed[1]:
             self._noise += 0.05 * (np.array([abs(error), swing]) ** 2 - self._noise)
-            self._unlearned *= 0.95
             # Noise, unlike a wrong twist, changes its sign from one step to the next.
             error = position - self._measured - span * claims[0]
-            self._jitter += 0.1 * (min(abs(error - self._last_error), 1) ** 2 / 6 - self._jitter)
+            self._steps += 1
+            self._jitter += max(0.1, 1 / self._steps) * (
+                min(abs(error - self._last_error), 1) ** 2 / 6 - self._jitter
+            )
             self._last_error = error
             return heading
         jump = Frame.between((self._measured + steps[0], expected.heading), (position, heading))

@@ -1,8 +1,8 @@
 """Discs that cover what one source sees standing, and what it saw a short while ago.
 
 Returns are grouped by the square cell that they fall in. Each group becomes the disc round its
-bounding box. So every return is covered, no disc is wider than a cell's diagonal, and a still
-surface gives nearly the same discs from one scan to the next.
+bounding box. So every return of a fair sensor is covered, no disc is wider than a cell's diagonal,
+and a still surface gives nearly the same discs from one scan to the next.
 """
 
 import numpy as np
@@ -18,6 +18,7 @@ BURIED = 0.15  # m: a disc less deep than this behind a surface and seen once, w
 WIDE = 0.03  # m: a thing that is narrower may slip between two rays
 THINNEST = 0.005  # m: the width that such a thing is taken to have
 SUREST = 10  # sightings that are counted
+ROUGH = 0.04  # m of noise from which neighbouring returns are averaged
 GROUP = 2.0  # m: a narrower thing may be people
 IN_A_CROWD = 2.0  # s for which they are remembered
 
@@ -62,6 +63,10 @@ class Cover:
         )
         return np.asarray(centres[kept & old])
 
+    def drop(self, gone: np.ndarray) -> None:
+        """Forgets these of the `discs`."""
+        self._cells, self.discs = self._cells[~gone], self.discs[~gone]
+
     def _misses(self, sweep: Sweep, centres: np.ndarray) -> np.ndarray:
         """How many sightings of each cell this sweep outweighs."""
         cells = self._cells
@@ -76,7 +81,14 @@ class Cover:
 
 
 def _cells(sweep: Sweep) -> np.ndarray:
-    x, y = sweep.returns.real, sweep.returns.imag
+    points = sweep.returns
+    if sweep.noise > ROUGH:  # the mean of three returns from one thing lies nearer to its surface
+        beside = [
+            np.where(np.roll(sweep.things, k) == sweep.things, np.roll(points, k), points)
+            for k in (-1, 1)
+        ]
+        points = (points + beside[0] + beside[1]) / 3
+    x, y = points.real, points.imag
     return np.column_stack([-x, -y, x, y, 0 * x + sweep.stamp, 0 * x, sweep.widths, sweep.heights])
 
 

@@ -75,6 +75,8 @@ class Space:
             moving = channel.tracker.add(sweep, 3 * self._reckoner.heading_noise)
             crowded = len(channel.tracker.discs(sweep.stamp)) >= SEVERAL
         near = max(self._robot.radius + abs(centre[0] - sweep.origin) + _CLOSE, seen.blind + CELL)
+        places = (channel.cover.discs.centers @ [1, 1j] - position[0]) * np.exp(-1j * heading[0])
+        channel.cover.drop(self._on_the_body(places))  # nothing can be there
         self._seen.follow(centre[0])
         self._seen.forget(channel.cover.add(sweep, ~moving, near, crowded))
         self._seen.add(sweep, self.reach)
@@ -109,10 +111,13 @@ class Space:
             self._started = True
         return frame.move_discs(Obstacles.of(as_points(self._edge), CELL / 2))
 
-    def _without_body(self, name: str, seen: Observation) -> Observation:
-        places = seen.points @ [1, 1j]
+    def _on_the_body(self, places: np.ndarray) -> np.ndarray:
         own = abs(places - self._options.center_offset) < self._robot.radius + _SKIN
         own[own] = self.is_body(places[own])
+        return np.asarray(own)
+
+    def _without_body(self, name: str, seen: Observation) -> Observation:
+        own = self._on_the_body(seen.points @ [1, 1j])
         self.own_returns[name] = int(own.sum())
         if not own.any() or type(seen) is not Observation:
             return seen

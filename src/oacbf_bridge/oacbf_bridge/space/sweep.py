@@ -31,9 +31,19 @@ class Sweep:
         return abs(self.seen.increment)
 
     @cached_property
+    def noise(self) -> float:
+        """The deviation of a range, by how rough most surfaces look, m."""
+        bends = abs(np.diff(abs(self.returns - self.origin), 2))
+        return min(float(np.quantile(bends, 0.25)) / 0.78, 0.15) if len(bends) >= 10 else 0.0
+
+    @property
+    def _split(self) -> float:
+        return max(SPLIT, 5 * self.noise)
+
+    @cached_property
     def things(self) -> np.ndarray:
         """For each return, the number of the run of neighbouring returns that it is in."""
-        first = np.abs(self.returns - np.roll(self.returns, 1)) > SPLIT
+        first = np.abs(self.returns - np.roll(self.returns, 1)) > self._split
         # A run may wrap round the end of the scan.
         return (np.cumsum(first) - 1) % max(first.sum(), 1)
 
@@ -42,7 +52,7 @@ class Sweep:
         """For each return, the length of its run, m."""
         steps = abs(self.returns - np.roll(self.returns, 1))
         across = np.minimum(steps, 3 * self.spacing * abs(self.returns - self.origin))
-        return np.asarray(np.bincount(self.things, across * (steps <= SPLIT))[self.things])
+        return np.asarray(np.bincount(self.things, across * (steps <= self._split))[self.things])
 
     def depth(self, points: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far beyond each point the rays on both its sides saw, and how near they pass it, m.

@@ -47,6 +47,7 @@ class _Track:
     proofs: int = 1
     moving: bool = False
     start: complex = 0j
+    width: float = 0.0  # m of it that are usually in view
     room: float = np.inf  # m from its centre to what stands
     variances: tuple[float, float, float] = (_NOISE**2, 0.0, 1.5**2)  # position, both, velocity
 
@@ -64,7 +65,12 @@ class _Track:
 
     def update(self, points: np.ndarray, sweep: Sweep, proved: bool, lapse: float) -> None:
         """Takes its returns, `lapse` seconds after the last sweep."""
-        self._correct(_centre(points, sweep.origin))
+        # The centre of what is left in view of a half-hidden thing says little of its own.
+        width = len(points) * sweep.spacing * abs(self.centre - sweep.origin)
+        self._correct(
+            _centre(points, sweep.origin), _NOISE * (4 if width < 0.7 * self.width else 1)
+        )
+        self.width += (width - self.width) * (0.2 if self.width else 1)
         # It takes no more in than a stride spans, or than it began with: the rest is other things.
         spread = float(abs(points - self.centre).max()) + 1e-6
         self.radius = min(max(spread, 0.9 * self.radius), max(0.6 * STRIDE, self.radius))
@@ -76,13 +82,15 @@ class _Track:
         cluttered = self.room < self.radius + CLUTTER
         proofs, far = CONVINCING[cluttered]
         small = not cluttered or self.radius < STRIDE * 0.7
-        self.moving |= proved and self.proofs >= proofs and went > far and speed < FASTEST and small
+        self.moving |= bool(
+            proved and self.proofs >= proofs and went > far and speed < FASTEST and small
+        )
         if sweep.stamp - self.proved_at > (0 if cluttered else QUIET / 2):  # it may go on later
             self.velocity *= 0.3
 
-    def _correct(self, centre: complex) -> None:
+    def _correct(self, centre: complex, noise: float) -> None:
         (p, c, v), error = self.variances, centre - self.centre
-        total = p + _NOISE**2
+        total = p + noise**2
         self.centre, self.velocity = (
             self.centre + error * p / total,
             self.velocity + error * c / total,
@@ -126,6 +134,10 @@ class Tracker:
             track.predict(lapse)
         fixed = self._have_stood(sweep, doubt)
         votes = self._evidence(sweep, doubt, fixed)
+        # A slow body overlaps where it was, but all of it moves.
+        things = sweep.things
+        stirs = np.bincount(things, votes) >= np.maximum(0.3 * np.bincount(things), 3)
+        fixed &= ~(stirs[things] & (sweep.widths < WIDEST))
         owners = self._owners(points, fixed)
         for index, track in enumerate(tracks):
             apart = abs(points[fixed & ~(mine := owners == index)] - track.centre)
@@ -210,7 +222,9 @@ def _doubts(new: Sweep, old: Sweep, doubt: float) -> tuple[float, float]:
     shifts = abs(old.depth(walls, 0 * walls.real)[0])
     shifts = np.sort(shifts[shifts < 0.6])
     misfit = float(shifts[4 * len(shifts) // 5]) if len(shifts) >= 5 else 0.0
-    return angle + misfit / 2, EMPTY + DRIFT * abs(new.origin - old.origin) + misfit
+    return angle + misfit / 2, max(EMPTY, 4 * new.noise) + DRIFT * abs(
+        new.origin - old.origin
+    ) + misfit
 
 
 def _lasts(track: _Track, sweep: Sweep) -> bool:
