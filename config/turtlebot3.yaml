@@ -4,7 +4,7 @@
     system: unicycle
     model: turtlebot3
     radius: 0.13             # from the wheel axle to the rear corners (turtlebot3_burger.urdf)
-    margin: 0.03
+    margin: 0.04
     goal_tolerance: 0.1
     cruise_speed: 0.22
     wheel_separation: 0.16   # turtlebot3_bringup/param/burger.yaml

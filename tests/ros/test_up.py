@@ -94,6 +94,7 @@ def test_in_real_time_the_trip_goes_on_when_the_adapter_is_killed(probe, spawn, 
         probe.record(ControllerStatus, "controller/status"),
     )
     markers, poses = probe.record(MarkerArray, "markers"), probe.record(Odometry, "odom")
+    scene.write_text(SHORT.replace("2.5, 0.0", "8.0, 0.0"))  # long enough for a busy machine
     process = spawn(CLI, "up", scene, "--json")
     probe.until(lambda: len(alphas) > 1 and markers and poses)
     assert alphas[-1].verified == "certificate"

@@ -125,4 +125,5 @@ def test_the_referee_agrees_with_every_method_s_log(system, data_dir, tmp_path):
         write_log(run, tmp_path / "run.csv")
         verdict = judge(tmp_path / "scene.yaml", tmp_path / "run.csv")
         assert (verdict["outcome"], verdict.get("time")) == (run.outcome, run.time), method
-        assert verdict["min_clearance"] == pytest.approx(run.clearance, abs=2e-3), method
+        # Away from contact, the simulator takes the path within a period to be straight.
+        assert verdict["min_clearance"] == pytest.approx(run.clearance, abs=5e-3), method

@@ -18,7 +18,6 @@ BURIED = 0.15  # m: a disc less deep than this behind a surface and seen once, w
 WIDE = 0.03  # m: a thing that is narrower may slip between two rays
 THINNEST = 0.005  # m: the width that such a thing is taken to have
 SUREST = 10  # sightings that are counted
-ROUGH = 0.04  # m of noise from which neighbouring returns are averaged
 GROUP = 2.0  # m: a narrower thing may be people
 IN_A_CROWD = 2.0  # s for which they are remembered
 
@@ -81,14 +80,7 @@ class Cover:
 
 
 def _cells(sweep: Sweep) -> np.ndarray:
-    points = sweep.returns
-    if sweep.noise > ROUGH:  # the mean of three returns from one thing lies nearer to its surface
-        beside = [
-            np.where(np.roll(sweep.things, k) == sweep.things, np.roll(points, k), points)
-            for k in (-1, 1)
-        ]
-        points = (points + beside[0] + beside[1]) / 3
-    x, y = points.real, points.imag
+    x, y = sweep.returns.real, sweep.returns.imag
     return np.column_stack([-x, -y, x, y, 0 * x + sweep.stamp, 0 * x, sweep.widths, sweep.heights])
 
 
