@@ -13,11 +13,12 @@ from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
+from oacbf_bridge.ros.markers import marker_array
+from oacbf_bridge.view.picture import Sight, draw
 from oacbf_controller.errors import InputError
 from oacbf_controller.robots.loading import SYSTEMS, load_robot
 from oacbf_controller.ros import convert
 from oacbf_msgs.msg import Alpha, Command, Obstacles, State
-from oacbf_sim.ros.markers import Markers
 from oacbf_sim.scene_file import load_scene
 
 
@@ -47,19 +48,15 @@ def test_markers_show_every_robot_and_its_scene(system):
     scene = load_scene(system)
     robot = load_robot(scene.settings())
     x = scene.start_state(robot)
-    markers = Markers(robot)
-    markers.extend_trail(x - 1)
-    markers.extend_trail(x)
-    drawn = markers.draw(Header(frame_id="odom"), x, scene.obstacles, scene.waypoints, "0.1")
+    sight = Sight(x, scene.obstacles, goals=scene.waypoints, trail=np.array([x - 1, x]))
+    drawn = marker_array(draw(robot, sight), Header(frame_id="odom"), robot.radius)
     drawn = deserialize_message(serialize_message(drawn), MarkerArray).markers[1:]
 
-    assert {marker.ns for marker in drawn} == {"robot", "obstacles", "goal", "trail", "gains"}
-    body = drawn[0]
-    assert (body.pose.position.x, body.pose.position.y) == tuple(x[:2])
-    outline = [(p.x, p.y) for p in body.points[:-1]]
-    assert outline == pytest.approx(
-        np.array(robot.footprint or robot.radius * np.array(robot.outline))
-    )
+    assert {marker.ns for marker in drawn} >= {"robot", "obstacles", "goal", "trail"}
+    body = next(marker for marker in drawn if marker.ns == "robot")
+    corners = np.array(robot.footprint or robot.radius * np.array(robot.outline))
+    reach = [np.hypot(p.x - x[0], p.y - x[1]) for p in body.points[:-1]]
+    assert reach == pytest.approx(np.hypot(*corners.T))
     discs = {(m.pose.position.x, m.pose.position.y, m.scale.x / 2) for m in drawn}
     assert discs >= set(map(tuple, scene.obstacles.rows[:, :3]))
 

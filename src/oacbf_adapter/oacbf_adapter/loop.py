@@ -13,7 +13,7 @@ from oacbf_adapter.methods import make_adapter, make_controller
 from oacbf_adapter.mismatch import Mismatch
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.geometry.frame import Frame
-from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
 from oacbf_controller.robots.base import Robot
 from oacbf_controller.route.navigator import Navigator
 from oacbf_controller.solver.command import Command
@@ -80,6 +80,9 @@ class Loop:
         """Counts the tasks that called for gains of their own."""
         self.silence: str | None = None
         """What is being done about an adapter that does not answer."""
+        resting = Command(self.robot.rest_input, self.controller.gains, "braking")
+        self.last = np.zeros(len(self.robot.states)), NO_OBSTACLES, resting
+        """The state, the obstacles and the command of the last step."""
         self.seconds = 0.0
         """How long the controller took over the last step."""
         self._task_since = self._next_update = self._valid_until = -math.inf
@@ -190,6 +193,7 @@ class Loop:
         if self.mismatch:
             command.input[:] = self.mismatch.to_send(command.input, command._guarded)
             command.reason = "; ".join(filter(None, [command.reason, *self.mismatch.findings()]))
+        self.last = x, obstacles, command
         return command
 
     def _outside_the_body(self, x: np.ndarray, discs: Obstacles) -> Obstacles:

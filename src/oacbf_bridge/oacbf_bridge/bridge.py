@@ -52,6 +52,8 @@ class Bridge:
         """By name. None stands for the built-in one that suits each reading."""
         self.enabled = True
         """When False, the operator's commands go to the driver unchecked."""
+        self.shadows = False
+        """When True, the robot follows the operator whatever is sent, as in a recording."""
         self._odom = options.odom_topic
         self.reset()
 
@@ -109,6 +111,8 @@ class Bridge:
             if not all(abs(value) < 1e9 for value in twist):
                 raise InputError("it holds NaN or Inf")
         self.desired, self.health.heard[name] = twist, stamp
+        if self.shadows:
+            self.response.note(stamp, twist)
 
     def obstacles(self, time: float) -> Obstacles:
         """The discs that go with the state of a tick at `time`."""
@@ -167,7 +171,7 @@ class Bridge:
             return self._send(STOP, now)
         if self._following:
             twist = self.drive.keep_braking(twist, before, self._last)
-        self._state, self._following, self._last = after, True, twist
+        self._state, self._following, self._last = after, not self.shadows, twist
         return self._send(self._through_dead_band(twist, now), now)
 
     def distrust_the_future(self, now: float) -> None:
@@ -258,5 +262,6 @@ class Bridge:
             return None
         else:
             twist = STOP
-        self.response.note(now, twist)
+        if not self.shadows:
+            self.response.note(now, twist)
         return twist

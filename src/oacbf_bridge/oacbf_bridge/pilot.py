@@ -17,6 +17,7 @@ from oacbf_bridge.setup import robot_setup
 from oacbf_bridge.sources.base import Source
 from oacbf_bridge.sources.cloud import Points
 from oacbf_bridge.sources.laser import Mount, Range, Scan, placement
+from oacbf_bridge.view.picture import Sight
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError
 from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
@@ -71,7 +72,7 @@ class Pilot:
         self._tracked = 0.0, NO_OBSTACLES
         self._command = Command(self._loop.robot.rest_input, self._loop.controller.gains, "braking")
         self._twist: Twist | None = None
-        self._arrived_at = math.inf
+        self._arrived_at, self._reason, self._unseen = math.inf, "", NO_OBSTACLES
 
     @property
     def obstacles(self) -> np.ndarray:
@@ -207,11 +208,17 @@ class Pilot:
             *bridge.findings(now),
             command.reason,
         ]
+        self._reason, self._unseen = "; ".join(filter(None, said)), conditions.unseen
         return Answer(
             twist and (twist.x, twist.y if bridge.drive.sideways else 0.0, twist.yaw_rate),
             command.status if bridge.enabled else "unprotected",
-            "; ".join(filter(None, said)),
+            self._reason,
             now - self._arrived_at >= bridge.response.delay,  # the loop is that far ahead
+        )
+
+    def _sight(self) -> Sight:
+        return Sight.of(self._loop, *self._loop.last)._replace(
+            reason=self._reason, unseen=self._unseen
         )
 
     def _take_odometry(self, odometry: Odometry) -> None:

@@ -35,12 +35,12 @@ def drive(
     world: DriverOptions,
     options: BridgeOptions,
     operator: Iterator[Twist] | None = None,
-    each_step: Callable[[Pilot, Driver, Scan | None], bool] | None = None,
+    each_step: Callable[[Pilot, Driver, Scan | None, Run], bool] | None = None,
 ) -> Trip:
     """Drive to the scene's waypoints or, with an operator, follow it until the time limit.
 
     The robot has no prior map: it knows the scene's discs and map only through its laser.
-    `each_step` is called after every step. While it returns True, nothing but a goal ends the trip.
+    `each_step` is called after every step. While it returns True, the trip goes on.
     """
     options = options.model_copy(update={"mode": "filter" if operator else "navigate"})
     settings = behind_a_driver(settings, options.mode)
@@ -63,9 +63,10 @@ def drive(
         if pilot._twist:
             driver.command(pilot._twist)
         applied = pilot._command._replace(input=driver.advance())
-        run.record(driver.state, applied, loop.seconds, driver.clearance)
+        if driver.time <= scene.time_limit + loop.robot.period:
+            run.record(driver.state, applied, loop.seconds, driver.clearance)
         run.passed *= operator is None  # an operator has no goal
-        if not (each_step and each_step(pilot, driver, scan)) or run.arrived:
+        if not (each_step and each_step(pilot, driver, scan, run)):
             run.judge(loop.navigator.status, strict=False)
     arrived = run.outcome == "reached"
     if run.outcome != "collision" and not scene.tracks and set(run.statuses) != {"ok"}:

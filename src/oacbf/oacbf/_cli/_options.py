@@ -9,6 +9,7 @@ from rich.console import Console, RenderableType
 from typer import Option
 
 from oacbf_adapter.methods import METHODS
+from oacbf_controller.errors import InputError
 
 Method = Annotated[
     str | None,
@@ -30,6 +31,9 @@ Model = Annotated[
     Path | None, Option(metavar="FILE", help="A trained model, in place of the robot's own.")
 ]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write into.")]
+View = Annotated[
+    bool, Option("--view", help="Serve the live view on 127.0.0.1, in real time, until Ctrl-C.")
+]
 Jobs = Annotated[int | None, Option(min=1, metavar="N", help="Processes; one a core by default.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
@@ -44,6 +48,14 @@ def tell(notice: str | None) -> None:
     """Print a notice on standard error, the first time only."""
     if notice:
         print(f"oacbf: note: {notice}", file=sys.stderr)
+
+
+def one_to_view(runs: int, results: object) -> None:
+    """Refuses what does not go with --view."""
+    if runs != 1:
+        raise InputError(f"--view shows one run, not {runs}; name one scene")
+    if results:
+        raise InputError("--view goes on until Ctrl-C, and has no result to write or print")
 
 
 def tell_resumed(count: int, folder: Path) -> None:

@@ -70,6 +70,7 @@ def drive(
     plot: Annotated[bool, Option("--plot", help="Save a picture of each run.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object a run.")] = False,
     jobs: options.Jobs = None,
+    view: options.View = False,
 ) -> None:
     """Simulate a real robot's path: laser and odometry, the bridge, velocity commands.
 
@@ -99,6 +100,9 @@ def drive(
                 Drive(load_robot(settings))  # refuses a robot that takes no velocities
             seeded = world.model_copy(update={"seed": seed + len(work)})
             work.append(_Job(scene, settings, seeded, bridge, operator, out, plot))
+    if view:
+        options.one_to_view(len(work), out or plot or as_json)
+        _run_one(work[0], view)
     if (out or plot) and len({job.scene.name for job in work}) < len(work):
         raise InputError("two scenes have the same name and would write the same files; rename one")
 
@@ -127,11 +131,17 @@ def _scene(
     return replace(scene, name=f"{scene.name}-{seed}") if many else scene, settings
 
 
-def _run_one(job: _Job) -> tuple[dict[str, Any], str | None]:
+def _run_one(job: _Job, view: bool = False) -> tuple[dict[str, Any], str | None]:
     from oacbf_sim import driving
+    from oacbf_sim.watching import Watcher
 
     operator = job.operator and commands(job.operator, load_robot(job.settings), job.world.seed)
-    trip = driving.drive(job.scene, job.settings, job.world, job.bridge, operator or None)
+    watcher = Watcher(job.scene, takes_goals=not operator) if view else None
+
+    def show(pilot: Any, driver: Any, *_: Any) -> bool:
+        return bool(watcher and watcher.step(pilot._loop, driver.time, driver.state, pilot))
+
+    trip = driving.drive(job.scene, job.settings, job.world, job.bridge, operator or None, show)
     if job.out:
         write_log(trip.run, job.out / f"{job.scene.name}.csv")
     if job.plot:

@@ -16,6 +16,7 @@ def robot(
     ] = None,
     method: options.Method = None,
     sim_time: Annotated[bool, Option("--sim-time", help="Follow /clock, as in Gazebo.")] = False,
+    view: options.View = False,
 ) -> None:
     """Run the bridge, the adapter and the controller for a real robot, until Ctrl-C.
 
@@ -23,10 +24,11 @@ def robot(
     """
     # Imported here because they need POSIX, which most commands do not.
     from oacbf_sim.ros.robot_stack import robot_nodes
+    from oacbf_sim.ros.stack import with_view
     from oacbf_sim.ros.supervisor import running
 
     specs = robot_nodes(str(params or ""), mode or "", method or "", use_sim_time=sim_time)
-    with running(specs, simulated=False) as nodes:
+    with running(with_view(specs) if view else specs, simulated=False) as nodes:
         while True:
             nodes.check()
             time.sleep(0.05)

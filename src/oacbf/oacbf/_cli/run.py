@@ -55,6 +55,7 @@ def run(
         bool, Option("--json", help="Print one JSON object a robot and scene.")
     ] = False,
     jobs: options.Jobs = None,
+    view: options.View = False,
 ) -> None:
     """Simulate scenes in this process, without ROS.
 
@@ -75,6 +76,9 @@ def run(
         for member in scene.members():
             member.start_state(_robot(scene, settings))
         work.append(_Job(len(work), scene, settings, out, plot, gif))
+    if view:
+        options.one_to_view(len(work), out or plot or gif or as_json)
+        _watch(work[0])
     if out or plot or gif:
         _refuse_shared_names(work)
 
@@ -95,6 +99,19 @@ def run(
         print(_totals(summaries))
     if any(summary["outcome"] != "reached" for summary in summaries):
         raise Exit(FAILED)
+
+
+def _watch(job: _Job) -> None:
+    from oacbf_sim.watching import Watcher
+
+    loops = loops_for(job.scene, job.settings)
+    options.tell(loops[0].adapter.notice)
+    watcher = Watcher(job.scene)
+    simulate_all(
+        job.scene.members(),
+        loops,
+        lambda worlds: watcher.step(loops[0], worlds[0].time, worlds[0].x),
+    )
 
 
 def _robot(scene: Scene, settings: Settings) -> Robot:

@@ -12,6 +12,7 @@ from typer import Argument, Exit, Option
 from oacbf._cli import FAILED
 from oacbf._cli import _options as options
 from oacbf_controller.config.parameters import named_file
+from oacbf_controller.errors import InputError
 from oacbf_sim.options import settings_for
 from oacbf_sim.runlog import write_log
 from oacbf_sim.scene_file import load_scene
@@ -35,6 +36,7 @@ def up(
     stay: Annotated[
         bool, Option("--stay", help="Keep the nodes running for further goals, until Ctrl-C.")
     ] = False,
+    view: options.View = False,
     out: options.Out = None,
     plot: Annotated[bool, Option("--plot", help="Save a picture of the run.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
@@ -74,7 +76,10 @@ def up(
             check()
             time.sleep(0.5)
 
-    report(trips := drive(loaded, settings, params, lockstep, report_and_stay if stay else None))
+    if view and lockstep:
+        raise InputError("--view runs in real time; leave out --lockstep")
+    ending = report_and_stay if stay or view else None
+    report(trips := drive(loaded, settings, params, lockstep, ending, view))
     if any(trip.run.outcome != "reached" for trip in trips):
         raise Exit(FAILED)
 

@@ -1,6 +1,7 @@
 """The controller node: a state in, a command out."""
 
 import math
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -21,6 +22,8 @@ from oacbf_controller.solver.layout import flat
 from oacbf_controller.solver.schedule import Schedule
 from oacbf_msgs import msg
 
+_DRAWING, _POSES = 0.19, 62  # s between paths that are only drawn, and the most poses in a path
+
 
 class ControllerOptions(WorldOptions):
     mode: Literal["navigate", "filter"] = Field(
@@ -39,7 +42,9 @@ class ControllerNode(StackNode[ControllerOptions]):
         self._commands = self.create_publisher(msg.Command, "command", 10)
         self._statuses = self.create_publisher(msg.ControllerStatus, "controller/status", 10)
         self._safety = self.create_publisher(msg.Safety, "controller/safety", 10)
-        self._paths = self.create_publisher(Path, "predicted_path", 1)
+        topics = ("predicted_path", "route", "backup_path")
+        self._paths = {topic: self.create_publisher(Path, topic, 1) for topic in topics}
+        self._drawn_at = -math.inf
         self.listen(msg.Alpha, "alpha", self._on_alpha)
         self._world = World(self, self._on_state, self._resume)
         self._watchdog = Watchdog(self, self._world)
@@ -162,8 +167,14 @@ class ControllerNode(StackNode[ControllerOptions]):
             navigation=navigation,
             gains=command.gains,
         )
-        if loop.task and self._paths.get_subscription_count():
-            self._publish_path(x)
+        if loop.task:
+            self._publish_path("predicted_path", lambda: self._controller.predicted_path(x))
+        if not 0 <= time - self._drawn_at < _DRAWING:
+            self._drawn_at, route = time, loop.navigator.path
+            self._publish_path("route", lambda: np.zeros((0, 2)) if route is None else route)
+            self._publish_path(
+                "backup_path", lambda: self._controller.backup_path(x, command.input)
+            )
 
     def _problem(self, now: float) -> str | None:
         sources = (self._state, self._world.source, self._orders)
@@ -208,10 +219,12 @@ class ControllerNode(StackNode[ControllerOptions]):
             )
         self._statuses.publish(status)
 
-    def _publish_path(self, x: np.ndarray) -> None:
-        path = Path(header=self.header(self._time))
-        for point in self._controller.predicted_path(x).tolist():
+    def _publish_path(self, topic: str, points: Callable[[], np.ndarray]) -> None:
+        if not self._paths[topic].get_subscription_count():
+            return
+        path, every = Path(header=self.header(self._time)), points()
+        for point in [*every[: -1 : len(every) // _POSES + 1].tolist(), *every[-1:].tolist()]:
             path.poses.append(pose := PoseStamped(header=path.header))
             position = pose.pose.position
             position.x, position.y, position.z = [*point, 0.0][:3]
-        self._paths.publish(path)
+        self._paths[topic].publish(path)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
+from pydantic import Field
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import LaserScan, PointCloud2, Range
 from std_msgs.msg import Header
@@ -17,9 +18,13 @@ from oacbf_bridge.bridge import STOP, UNPROTECTED, Bridge
 from oacbf_bridge.odometry import Twist
 from oacbf_bridge.options import BridgeOptions
 from oacbf_bridge.ros import messages
+from oacbf_bridge.ros.display import Display
 from oacbf_bridge.sources.laser import placement
 from oacbf_bridge.sources.placing import reading_of
+from oacbf_bridge.view.picture import Sight
+from oacbf_bridge.view.server import LiveView
 from oacbf_controller.errors import InputError
+from oacbf_controller.geometry.obstacles import NO_OBSTACLES
 from oacbf_controller.robots.loading import load_robot
 from oacbf_controller.ros import convert
 from oacbf_controller.ros.frames import Frames
@@ -32,6 +37,8 @@ _REPEAT = 0.12  # s after which obstacles that have not changed are sent again
 
 
 class _Options(BridgeOptions):
+    view: bool = Field(default=False, description="Serve the live view on 127.0.0.1")
+
     @property
     def frame_id(self) -> str:
         return self.odom_frame_id
@@ -43,7 +50,9 @@ class BridgeNode(StackNode[Any]):
         options = self.options
         self._bridge = Bridge(load_robot(self.settings), options)
         self._sent_at = -math.inf  # the last obstacles
-        self._frames = Frames(self)
+        self._frames, self._discs = Frames(self), NO_OBSTACLES
+        view = LiveView(self._bridge.robot.name, takes_orders=False) if options.view else None
+        self._display = Display(self, self._bridge.robot, view)
         self._base_frame = options.base_frame_id
         self._faults: dict[str, str] = {}
 
@@ -100,9 +109,9 @@ class BridgeNode(StackNode[Any]):
                 and not faults.keys() & bridge.sources
                 and now - self._sent_at > _REPEAT
             ):
-                self._sent_at, discs = now, bridge.obstacles(now)
-                self._obstacles.publish(convert.obstacles_message(header, discs))
-                self.values["discs"] = len(discs)
+                self._sent_at, self._discs = now, bridge.obstacles(now)
+                self._obstacles.publish(convert.obstacles_message(header, self._discs))
+                self.values["discs"] = len(self._discs)
             self._state.publish(convert.state_message(header, state))
         for name in {*self._faults, *faults}:
             optional = name == self.options.cmd_vel_in_topic or (
@@ -113,7 +122,13 @@ class BridgeNode(StackNode[Any]):
             else:
                 self.report(name, f"braking: {faults[name]}" if name in faults else None)
         self._faults = faults
-        self.report("robot", "; ".join(bridge.findings(now)), WARN if bridge.enabled else ERROR)
+        findings = bridge.findings(now)
+        self.report("robot", "; ".join(findings), WARN if bridge.enabled else ERROR)
+        if state is not None:
+            said = "; ".join([*faults.values(), *findings])
+            self._display.show(
+                header, lambda: Sight(state, self._discs, None, said, conditions.unseen)
+            )
 
     def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
         self._bridge.enabled, response.success = request.data, True
@@ -137,7 +152,7 @@ class BridgeNode(StackNode[Any]):
             self._sent_at = -math.inf
 
     def _on_obstacles(self, message: Obstacles) -> None:
-        self._frames.move_obstacles(convert.read_obstacles(message), message.header)
+        self._discs = self._frames.move_obstacles(convert.read_obstacles(message), message.header)
         now = self.now()
         self._bridge.on_obstacles(messages.stamp_of(message, now), now)
 

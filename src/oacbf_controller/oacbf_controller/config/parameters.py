@@ -106,7 +106,7 @@ def read_section(
 ) -> Model:
     """A node's own options: `base`, then a parameter file, then every flag that is not None."""
     values = (base or {}) | (read_parameters(file, node) if file else {})
-    others = (*Settings.model_fields, *_OF_EVERY_NODE, "scene", "real_time_factor")
+    others = (*Settings.model_fields, *_OF_EVERY_NODE, "scene", "real_time_factor", "view")
     values = {key: value for key, value in values.items() if key not in others}
     flagged = values | {key: value for key, value in flags.items() if value is not None}
     for source, given in ((f"{file}: {node}", values), (caller, flagged)):

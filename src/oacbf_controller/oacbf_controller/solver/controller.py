@@ -11,12 +11,16 @@ from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
 from oacbf_controller.robots.base import Robot
 from oacbf_controller.solver.command import Command, reason_for
 from oacbf_controller.solver.engine import Engine, Rollout
+from oacbf_controller.solver.interpreted.calls import Calls
+from oacbf_controller.solver.interpreted.guard import Course
 from oacbf_controller.solver.layout import STATUSES, UNSEEN, flat
 from oacbf_controller.solver.native.build import CompilerError
 from oacbf_controller.solver.native.engine import NativeEngine
 from oacbf_controller.solver.problem import Problem
 from oacbf_controller.solver.schedule import Schedule
 from oacbf_controller.solver.task import Task
+
+_LONGEST_DRAWN = 5.0  # s of a backup
 
 
 @cache
@@ -45,7 +49,7 @@ class Controller:
     finite arrays (n,) in the world's frame: callers check them where they enter.
     """
 
-    _built: tuple[str, ...] = ("problem", "engine", "_gains", "_answer", "_reasons")
+    _built: tuple[str, ...] = ("problem", "engine", "_gains", "_answer", "_reasons", "_calls")
     """What a copy makes again."""
 
     def __init__(self, robot: Robot, solver: str = "auto", decay: bool = False) -> None:
@@ -61,6 +65,7 @@ class Controller:
         self.memory = self.engine.memory
         """The record of everything that the next step depends on."""
         self._gains = self.memory["schedule"]["first"]["gains"]
+        self._calls: Calls | None = None
         self._answer = flat(self.memory["answer"])
         self._reasons = lru_cache(maxsize=256)(partial(reason_for, self.robot))
 
@@ -125,6 +130,19 @@ class Controller:
             for _ in range(round(self.robot._stage / self.robot.period)):
                 states[-1] = self.advance(states[-1], control[: len(self.robot.inputs)])
         return np.array(states)[:, : self.robot.dimensions]
+
+    def backup_path(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """The positions (k, 2) of the course that the guard committed with the input u at x."""
+        states, p = [x, self.advance(x, u)], self.memory["parameters"]
+        self._calls = self._calls or Calls(self.problem.functions)
+        self._calls.parameters, course = flat(p), Course.of(self.memory)
+        while self.robot.guard and len(states) * self.robot.period < _LONGEST_DRAWN:
+            local = np.append(states[-1][:2] - p["origin"], states[-1][2:])
+            control = course.control(self._calls, p, self.robot, len(states) - 2, local)
+            states.append(self.advance(states[-1], control[: len(u)]))
+            if np.abs(states[-1] - states[-2]).max() < 1e-3:
+                break
+        return np.array(states)[:, :2] if self.robot.guard else np.zeros((0, 2))
 
     def advance(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
         """The true plant's state after one control period of the input u."""

@@ -104,7 +104,7 @@ def _by_laser(scene: Scene, settings: Settings, legs: bool) -> Result:
     tracks, steps, clock = scene.tracks, [0.0], [process_time()]
     sightings: list[tuple[float, int]] = []
 
-    def watch(pilot: Pilot, driver: Driver, scan: Scan | None) -> bool:
+    def watch(pilot: Pilot, driver: Driver, scan: Scan | None, run: Run) -> bool:
         steps.append(-clock[0] + process_time())
         if scan:
             x, hit = driver.state, np.flatnonzero(np.isfinite(scan.ranges))
@@ -114,7 +114,7 @@ def _by_laser(scene: Scene, settings: Settings, legs: bool) -> Result:
             apart = abs(tracks.places(there, scan.stamp)[:, None] - returns).min(axis=1, initial=9)
             sightings.extend((scan.stamp, i) for i in there[apart < tracks.radii[there] + 0.15])
         clock[0] = process_time()
-        return driver.time < scene.time_limit
+        return driver.time < scene.time_limit and not run.arrived
 
     world = DriverOptions(noise=0.01, delay=0.1, rays=720, legs=legs, range_max=SIGHT)
     run = driving.drive(scene, settings, world, BridgeOptions(command_delay=0.1), None, watch).run

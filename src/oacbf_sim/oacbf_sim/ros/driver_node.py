@@ -18,9 +18,8 @@ from oacbf_controller.ros.convert import to_stamp
 from oacbf_controller.ros.node import ERROR, NodeOptions, StackNode
 from oacbf_sim.driver import Driver
 from oacbf_sim.driver_options import DriverOptions
+from oacbf_sim.ros.poses import BASE_FRAME, LASER_FRAME, Transforms
 from oacbf_sim.scene_file import load_scene
-
-BASE_FRAME, LASER_FRAME = "base_link", "laser"
 
 
 class _Options(DriverOptions, NodeOptions):
@@ -40,6 +39,7 @@ class DriverNode(StackNode[_Options]):
         options = self.options
         scene = load_scene(options.scene)
         self._driver = Driver(scene, load_robot(scene.settings(self.settings)), options)
+        self._transforms = Transforms(self, options.laser_pose if any(options.laser_pose) else None)
         self._clock_out = self.create_publisher(Clock, "/clock", 10)
         self._odometry = self.create_publisher(Odometry, "odom", 10)
         self._scan = self.create_publisher(LaserScan, "scan", qos_profile_sensor_data)
@@ -66,7 +66,10 @@ class DriverNode(StackNode[_Options]):
         odometry, scan = driver.sense()
         if odometry:
             header = self.header(odometry.stamp)
-            self._odometry.publish(messages.odometry_message(odometry, header, BASE_FRAME))
+            self._odometry.publish(
+                message := messages.odometry_message(odometry, header, BASE_FRAME)
+            )
+            self._transforms.send(message)
         if scan:
             frame = LASER_FRAME if any(self.options.laser_pose) else BASE_FRAME
             header = Header(stamp=to_stamp(scan.stamp), frame_id=frame)

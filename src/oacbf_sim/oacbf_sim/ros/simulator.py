@@ -11,9 +11,11 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from pydantic import Field
 from rosgraph_msgs.msg import Clock
-from visualization_msgs.msg import MarkerArray
 
 from oacbf_adapter.ros.goals import read_points
+from oacbf_bridge.ros.display import Display
+from oacbf_bridge.view.picture import Sight
+from oacbf_bridge.view.server import LiveView
 from oacbf_controller.config.files import write_atomically
 from oacbf_controller.errors import unknown
 from oacbf_controller.robots.loading import load_robot
@@ -24,9 +26,10 @@ from oacbf_controller.solver.command import ANSWERS
 from oacbf_controller.solver.command import Command as Applied
 from oacbf_controller.solver.controller import Controller
 from oacbf_msgs.msg import Alpha, Command, ControllerStatus, Obstacles, Safety, State
-from oacbf_sim.ros.markers import Markers, odometry
+from oacbf_sim.ros.poses import Transforms, odometry
 from oacbf_sim.scene_file import load_scene
 from oacbf_sim.simulator import Simulation, as_discs
+from oacbf_sim.watching import Trail, obey
 
 _DRAWN_WALLS = 3.0  # m round the robot
 _SLIP = 1.0  # s that the clock waits for a late command, before the last one is held instead
@@ -40,6 +43,7 @@ class SimulatorOptions(NodeOptions):
     real_time_factor: float = Field(
         default=1.0, ge=0.01, le=100, description="Simulated seconds in a real one"
     )
+    view: bool = Field(default=False, description="Serve the live view on 127.0.0.1")
     member: str | None = Field(default=None, description="Which of the scene's robots this is")
     result_file: str | None = Field(
         default=None, description="Private: how `oacbf up` gets the run"
@@ -63,7 +67,9 @@ class SimulatorNode(StackNode[SimulatorOptions]):
             scene, Controller(robot, self.settings.solver), self.settings.method
         )
         self._before, self._goals = self._world.x, scene.waypoints
-        self._frames, self._markers = Frames(self), Markers(robot)
+        self._frames, self._transforms, self._trail = Frames(self), Transforms(self), Trail(robot)
+        view = LiveView(scene.name, takes_orders=True) if self.options.view else None
+        self._display = Display(self, robot, view)
 
         self._command: Command | None = None
         self._answered = self._late = self._adapter_heard = False
@@ -74,7 +80,7 @@ class SimulatorNode(StackNode[SimulatorOptions]):
         self._latencies: list[float] = []
 
         kinds = {"/clock": Clock, "obstacles": Obstacles, "state": State}
-        kinds |= {"odom": Odometry, "markers": MarkerArray}
+        kinds |= {"odom": Odometry} | ({"goal_pose": PoseStamped} if view else {})
         self._out = {topic: self.create_publisher(kind, topic, 10) for topic, kind in kinds.items()}
         self.listen(ControllerStatus, "controller/status", self._on_status)
         self.listen(Safety, "controller/safety", self._on_safety)
@@ -182,7 +188,7 @@ class SimulatorNode(StackNode[SimulatorOptions]):
         self._see_peers()
         self.report("collision", "the robot is in collision" if world.gap < 0 else None, ERROR)
         self.values.update(time=f"{world.time:.2f}", clearance=f"{world.gap:.3f}")
-        self._markers.extend_trail(world.x)
+        self._trail.extend(world.x)
         if recording:
             world.run.judge()
         if recording and world.run.ended:
@@ -215,15 +221,22 @@ class SimulatorNode(StackNode[SimulatorOptions]):
         if first:
             self._sent_at = perf_counter()
         out["state"].publish(state)
-        if out["odom"].get_subscription_count():
+        world = self._world
+        if out["odom"].get_subscription_count() or self._transforms.wanted:
             out["odom"].publish(
-                odometry(header, self._robot, self._world.x, self._before, self._robot.period)
+                pose := odometry(header, self._robot, world.x, self._before, self._robot.period)
             )
-        if self._world.steps % 2 == 0 and out["markers"].get_subscription_count():
-            gains = "/".join(f"{gain:.2f}" for gain in self._command.gains) if self._command else ""
-            text = f"{gains}\n{self._command.status}" if self._command else "waiting"
-            grid, seen = self._scene.grid, self._world.obstacles
-            seen = seen + grid.near(self._world.x, _DRAWN_WALLS) if grid else seen
-            out["markers"].publish(
-                self._markers.draw(header, self._world.x, seen, self._goals, text)
-            )
+            self._transforms.send(pose)
+        self._display.show(header, self._sight, self._scene.obstacles.after(world.time))
+        if (
+            self._display.view
+            and (goal := obey(self._display.view, self._scene, world.time)) is not None
+        ):
+            message = PoseStamped(header=header)
+            message.pose.position.x, message.pose.position.y = goal[:2].tolist()
+            out["goal_pose"].publish(message)
+
+    def _sight(self) -> Sight:
+        grid, x, seen = self._scene.grid, self._world.x, self._world.obstacles
+        seen = seen + grid.near(x, _DRAWN_WALLS) if grid else seen
+        return Sight(x, seen, goals=self._goals, trail=self._trail.places)

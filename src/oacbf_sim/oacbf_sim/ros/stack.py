@@ -121,6 +121,11 @@ def simulation(
     return [spec._replace(remappings=(*TF, CLOCK)) for spec in (simulator, *others)]
 
 
+def with_view(specs: list[NodeSpec]) -> list[NodeSpec]:
+    """The first node, a simulator or a bridge, also serves the live view."""
+    return [specs[0]._replace(parameters=specs[0].parameters | {"view": True}), *specs[1:]]
+
+
 def result_of(scene: Scene, file: Path | None) -> Path | None:
     """Where the simulator of this scene's robot writes its run."""
     return file and file.with_stem(file.stem + scene.member)

@@ -13,7 +13,7 @@ from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import OacbfError
 from oacbf_controller.solver.command import Command
 from oacbf_sim.crowds.contacts import Contact
-from oacbf_sim.ros.stack import prepare, result_of, simulation
+from oacbf_sim.ros.stack import prepare, result_of, simulation, with_view
 from oacbf_sim.ros.supervisor import running
 from oacbf_sim.runlog import Run
 from oacbf_sim.scene import Scene
@@ -45,6 +45,7 @@ def drive(
     params_file: Path | None = None,
     lockstep: bool = False,
     before_ending: Callable[[list[Trip], Callable[[], None]], None] | None = None,
+    view: bool = False,
 ) -> list[Trip]:
     """Start the nodes, wait until each robot arrives, fails or runs out of time, and end them.
 
@@ -57,7 +58,7 @@ def drive(
         file = Path(folder, "result.json")
         specs = simulation(scene, settings, params_file, lockstep, file)
         files = [result_of(member, file) or file for member in scene.members()]
-        with running(specs) as nodes:
+        with running(with_view(specs) if view else specs) as nodes:
             while not all(each.exists() for each in files):
                 nodes.check()
                 alone = any(process.poll() is not None for process in nodes.processes.values())

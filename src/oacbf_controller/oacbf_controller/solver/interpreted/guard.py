@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oacbf_controller.robots.base import Robot
+from oacbf_controller.solver.interpreted.calls import Calls
 from oacbf_controller.solver.interpreted.surroundings import Surroundings
 from oacbf_controller.solver.layout import CAUSES
 from oacbf_controller.solver.problem import CONSTANTS
 
 
-class _Course(NamedTuple):
+class Course(NamedTuple):
+    """The record `layout.course`."""
+
     backup: int
     reserve: float
     step: float
@@ -20,17 +24,39 @@ class _Course(NamedTuple):
     command: np.ndarray
     controls: np.ndarray
 
+    @classmethod
+    def of(cls, memory: np.ndarray) -> "Course":
+        """The one that is committed."""
+        return cls(*memory["committed"].copy().item())
+
+    def control(
+        self, calls: Calls, p: np.ndarray, robot: Robot, steps: int, x: np.ndarray
+    ) -> np.ndarray:
+        """The control that many steps on, at the local state x, with the parameters p."""
+        step = self.step + steps
+        if self.has_arrived(steps) or step >= self.steps:
+            controls = calls.one("backups", x, self.reserve, self.command).reshape(
+                -1, len(p["rest"])
+            )
+            return np.array(controls[int(self.last if self.has_arrived(steps) else self.backup)])
+        box = (
+            p["rest"] + (1 - self.reserve) * (p[end] - p["rest"])
+            for end in ("control_min", "control_max")
+        )
+        stage = min(int(step * robot.period / robot._stage + 1e-9), len(self.controls) - 1)
+        return np.array(np.clip(self.controls[stage], *box))
+
     def has_arrived(self, steps: int) -> bool:
         """Whether it has changed to its last backup that many steps on."""
         return 0 < self.arrival <= self.step + steps
 
 
-_Option = tuple[np.ndarray, _Course]
+_Option = tuple[np.ndarray, Course]
 
 
 class _Verdict(NamedTuple):
     control: np.ndarray
-    course: _Course
+    course: Course
     passed: bool = True
     lasts: float = math.inf
     gap: float = math.inf
@@ -60,7 +86,7 @@ def guard(around: Surroundings, memory: np.ndarray, reserve: float, plan: np.nda
         int(ahead / robot.period + 1e-9),
     )
     for n in range(count * (2 if steps > 1 else 1)):
-        course = _Course(
+        course = Course(
             (first + n) % count, reserve, 1, steps * (n >= count), 0, 0, p["command"], controls
         )
         tried.append(verdict := _follow(around, control, course))
@@ -111,7 +137,7 @@ def _apart(around: Surroundings, a: np.ndarray, b: np.ndarray) -> float:
 def _follow(
     around: Surroundings,
     control: np.ndarray,
-    course: _Course,
+    course: Course,
     touching: float | None = None,
     thorough: bool = False,
 ) -> _Verdict:
@@ -152,25 +178,15 @@ def _follow(
     return verdict._replace(lasts=longest)
 
 
-def _control(around: Surroundings, course: _Course, steps: int, x: np.ndarray) -> np.ndarray:
-    p, robot, step = around.parameters, around.problem.robot, course.step + steps
-    if course.has_arrived(steps) or step >= course.steps:
-        backup = course.last if course.has_arrived(steps) else course.backup
-        return np.array(_backups(around, x, course.reserve, course.command)[0][int(backup)])
-    box = (
-        p["rest"] + (1 - course.reserve) * (p[end] - p["rest"])
-        for end in ("control_min", "control_max")
-    )
-    stage = min(int(step * robot.period / robot._stage + 1e-9), len(course.controls) - 1)
-    return np.array(np.clip(course.controls[stage], *box))
+def _control(around: Surroundings, course: Course, steps: int, x: np.ndarray) -> np.ndarray:
+    return course.control(around.calls, around.parameters, around.problem.robot, steps, x)
 
 
 def _fall_backs(around: Surroundings, memory: np.ndarray, reserve: float) -> list[_Option]:
-    kept, command = _Course(*memory["committed"].copy().item()), around.parameters["command"]
+    kept, command = Course.of(memory), around.parameters["command"]
     first = _backups(around, around.x, 0.0, command)[0]
     options = [
-        (u, _Course(n, reserve, 1, 0, 0, 0, command, 0 * kept.controls))
-        for n, u in enumerate(first)
+        (u, Course(n, reserve, 1, 0, 0, 0, command, 0 * kept.controls)) for n, u in enumerate(first)
     ]
     return [*options, (_control(around, kept, 0, around.x), kept._replace(step=kept.step + 1))]
 
