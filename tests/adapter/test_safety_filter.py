@@ -20,7 +20,7 @@ def test_the_readme_s_example_runs_without_torch_or_ros():
     code += "import sys; assert not {'torch', 'rclpy', 'matplotlib'} & set(sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
-    assert done.stdout.split()[-1] == "ok"
+    assert " ok inf held back by obstacle 0" in done.stdout
 
 
 @pytest.mark.parametrize("route", [False, True])

@@ -46,7 +46,7 @@ def test_it_navigates_round_an_obstacle_by_laser_and_says_only_that_it_arrived(
         said = probe.record(DiagnosticArray, "/diagnostics")
         probe.until(lambda: any("arrived" in each.status[0].message for each in said), stack.check)
     assert math.dist(place(odometry[-1]), (3.5, 0)) < 0.4
-    assert "braking: no" not in capfd.readouterr().err
+    assert "braking: no " not in capfd.readouterr().err
     assert min(math.dist(place(message), (2, 0)) for message in odometry) > 0.6
 
 

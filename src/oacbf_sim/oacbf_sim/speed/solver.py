@@ -29,7 +29,7 @@ class StepProblem(NamedTuple):
 
 def measure(settings: Settings, scenes: int) -> Iterator[Figure]:
     """IPOPT drives each scene. The controller then gets the same problems, and drives it too."""
-    robot = robot_for(settings)
+    robot = robot_for(settings.updated(guard=False))  # the part `guard` has what that adds
     ours, ipopt = Controller(robot, settings.solver), Controller(robot, "ipopt")
     schedule = Schedule.constant([robot.fixed_best] * robot.tuning.gain_count)
     reference: list[float] = []
