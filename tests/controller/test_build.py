@@ -1,6 +1,11 @@
 import os
+import platform
+import re
+import shutil
 import subprocess
 import sys
+
+import pytest
 
 from oacbf_controller.robots.loading import load_robot
 from oacbf_controller.solver.native import build
@@ -43,3 +48,23 @@ def test_a_cache_from_another_processor_is_rebuilt_and_not_run(tmp_path, monkeyp
         theirs = build.load_library(header)._name
     assert build.load_library(header)._name != theirs
     assert len(list((tmp_path / "engines").iterdir())) == 2
+
+
+@pytest.mark.skipif(
+    platform.machine() != "x86_64" or not shutil.which("gcc"), reason="reads GCC's report on x86"
+)
+@pytest.mark.parametrize("system", ["bicycle", "omni"])
+def test_every_loop_over_the_obstacles_is_vectorised(system, tmp_path):
+    folders = build.write_sources(problem_header(Problem(load_robot(system))), tmp_path)[:2]
+    source = build.SOURCES / "surroundings.c"
+    flags = [*build.FLAGS, *folders, "-march=haswell", "-fopt-info-vec-optimized", "-c"]
+    done = subprocess.run(["gcc", *flags, source], cwd=tmp_path, capture_output=True, text=True)
+    found = re.findall(r"surroundings\.c:(\d+):\d+: optimized: +loop vectorized", done.stderr)
+    lines = ["", "", *source.read_text().splitlines()]  # so that lines[n] is the one before line n
+    loops = {
+        n
+        for n in range(1, len(lines) - 1)
+        if lines[n + 1].startswith("DEFINE_FOR_EVERY_DISC") or lines[n] == "#pragma GCC ivdep"
+    }
+    assert len(loops) == 4
+    assert loops <= set(map(int, found))

@@ -14,7 +14,7 @@ from oacbf_controller.solver.task import KINDS
 _ROWS_A_STAGE = 4  # the worst obstacles' rows of a stage that one evaluation reports
 _CASADI = """
 #pragma once
-#include "trigonometry.h"
+#include "inline_math.h"
 #pragma GCC diagnostic push
 #pragma GCC diagnostic ignored "-Wunused-parameter"
 #pragma GCC diagnostic ignored "-Wunused-function"
@@ -132,11 +132,12 @@ def problem_header(problem: Problem) -> str:
     for name, function in problem.functions.items():
         symbols = function.sx_in()
         generator.add(ca.Function(f"generated_{name}", symbols, function.call(symbols)))
+    code = re.sub(r"(?m)^(?=casadi_real casadi_)", "static inline ", generator.dump())
+    # No argument is ever absent, and a test for that keeps a loop from being vectorised.
+    code = re.sub(r"arg\[\d+\] ?\? ?(arg\[\d+\]\[\d+\]) : 0", r"\1", code)
     return "\n".join(
         [
-            _CASADI.format(
-                re.sub(r"(?m)^(?=casadi_real casadi_)", "static inline ", generator.dump())
-            ),
+            _CASADI.format(code),
             *(f"#define {name} ({_literal(value)})" for name, value in _constants(problem).items()),
             *_records(problem.layout),
             *(_array(name, values) for name, values in _arrays(problem).items()),

@@ -1,15 +1,17 @@
 #include "surroundings.h"
 
-/* A macro, so that the generated function is inlined and the loop is vectorised. */
+/* A macro, so that the generated function is inlined and the loop is vectorised. That also needs a
+ * local copy of the columns' addresses, which a store could otherwise be changing. */
 #define DEFINE_FOR_EVERY_DISC(name, function)                                                      \
     __attribute__((flatten)) int name(const Discs *discs, const double *restrict features,         \
                                       double seconds, double level) {                              \
+        const Discs columns = *discs;                                                              \
         double *restrict values = discs->values;                                                   \
         const long count = PADDED((long)discs->count);                                             \
         long below = 0;                                                                            \
         _Pragma("GCC ivdep") for (long j = 0; j < count; j++) {                                    \
             double value;                                                                          \
-            function(features, DISC(discs, j, seconds), &value);                                   \
+            function(features, DISC(&columns, j, seconds), &value);                                \
             values[j] = value;                                                                     \
             below += value >= level ? 0 : 1;                                                       \
         }                                                                                          \
@@ -64,12 +66,15 @@ void localise(Surroundings *around, const Call *call, const double *x) {
 
 __attribute__((flatten)) static double least_swept(const Discs *discs,
                                                    const double *restrict features) {
+    const Discs columns = *discs;
     double *restrict values = discs->values;
     const long count = PADDED((long)discs->count);
+    double shared[SWEPT_FEATURES]; /* a local array may be read in a branch that is not taken */
+    memcpy(shared, features, sizeof shared);
 #pragma GCC ivdep
     for (long j = 0; j < count; j++) {
         double value;
-        swept_value(features, DISC(discs, j, 0), &value);
+        swept_value(shared, DISC(&columns, j, 0), &value);
         values[j] = value;
     }
     double gap = INFINITY;

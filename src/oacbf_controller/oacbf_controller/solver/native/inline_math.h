@@ -1,5 +1,6 @@
-/* A sine and a cosine that inline, so that the many of a Runge-Kutta step overlap in the processor.
- * Taylor series on [-pi/2, pi/2], good to a few units of 1e-16. */
+/* The C library's functions in forms that inline. A call would keep a loop over the obstacles from
+ * being vectorised, and the many sines of a Runge-Kutta step from overlapping in the processor.
+ * Those are Taylor series on [-pi/2, pi/2], good to a few units of 1e-16. */
 #pragma once
 
 #include <math.h>
@@ -43,5 +44,23 @@ static inline double inline_cos(double x) {
     return sign * alternating_series(r, 0);
 }
 
+/* As in the library, a NaN gives way to the other number. */
+static inline double inline_fmin(double x, double y) {
+    const double lesser = x < y ? x : y;
+    return y != y ? x : lesser;
+}
+
+static inline double inline_fmax(double x, double y) {
+    const double greater = x > y ? x : y;
+    return y != y ? x : greater;
+}
+
+static inline double inline_hypot(double x, double y) {
+    return sqrt(x * x + y * y);
+}
+
+#define fmin inline_fmin
+#define fmax inline_fmax
+#define hypot inline_hypot
 #define sin inline_sin
 #define cos inline_cos
