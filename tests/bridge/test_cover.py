@@ -146,6 +146,14 @@ def test_two_legs_are_one_person_who_is_followed_behind_a_pillar():
     assert np.median(np.hypot(errors[:, 3], errors[:, 4])) < 0.3
 
 
+def test_a_person_with_a_long_stride_is_placed_no_further_off_than_their_legs():
+    tracker = Tracker()
+    for time in np.arange(0, 1.55, 0.1):
+        tracker.add(look([(2, time - 1.5 + side, 0.06) for side in (-0.2, 0.2)], time), 0.0)
+    ((x, y, *_),) = tracker.discs(time).rows
+    assert (x, y) == pytest.approx((2, 0), abs=0.07)
+
+
 def test_walls_stand_when_the_odometry_slips():
     walls = [(1003, 0, 1000), (0, 1002.5, 1000), (0, -1002.5, 1000), (1.5, 1, 0.1), (2, -1, 0.15)]
     tracker = Tracker()

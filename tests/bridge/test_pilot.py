@@ -208,3 +208,8 @@ def test_each_preset_drives_round_a_post(floor, preset):
     site.pilot = Pilot(preset, laser_pose=(0, 0, 0))
     site.pilot.go_to(1.8, 0)
     assert site.run(12).arrived
+
+
+def test_a_tracker_s_error_is_added_to_the_bound_on_straying_unless_one_is_given():
+    assert Pilot("unicycle")._loop.robot.stray_speed == pytest.approx(0.5)
+    assert Pilot("unicycle", stray_speed=0.1)._loop.robot.stray_speed == 0.1

@@ -14,6 +14,8 @@ from oacbf_controller.config.parameters import (
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.robots.loading import load_robot
 
+_TRACKING_ERROR = 0.2  # m/s by which a tracked velocity is off, beside what the mover does
+
 
 def robot_setup(
     caller: str, system: str | Path, params: str | Path | None, keywords: dict[str, Any]
@@ -30,8 +32,10 @@ def robot_setup(
 
 
 def behind_a_driver(settings: Settings, mode: str) -> Settings:
-    """With the defaults of a real robot: routes, and a filter that keeps arcs where it can."""
+    """With the defaults of a real robot: routes, tracked movers, and a filter that keeps arcs."""
     settings = settings.updated(route=settings.route is not False)
+    if settings.stray_speed is None:
+        settings = settings.updated(stray_speed=load_robot(settings).stray_speed + _TRACKING_ERROR)
     if mode == "filter" and settings.keep_arc is None:
         return settings.updated(keep_arc=load_robot(settings)._turning_input is not None)
     return settings

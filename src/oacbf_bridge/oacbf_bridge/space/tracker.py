@@ -34,6 +34,7 @@ PAUSE = 10.0  # s for which something that has come a way and stopped is still f
 SAME = 0.28  # m within which two tracks are of one thing
 HIDDEN = 1.0  # s that a hidden mover is taken to keep its course
 QUIET = 0.8  # s in view with no evidence after which a thing stands
+_APART = 0.05  # m between two returns beyond which the space between them is empty
 _NOISE, _AGILITY = 0.05, 1.2  # deviations of a measured centre, m, and of a velocity in a second
 
 
@@ -253,9 +254,10 @@ def _candidates(sweep: Sweep, loose: np.ndarray, votes: np.ndarray) -> Iterator[
 
 
 def _centre(points: np.ndarray, origin: complex) -> complex:
-    """Of the round body whose near side would give these returns."""
+    """Of the round body, or the two legs, whose near side would give these returns."""
     mean = complex(points.mean())
     away = (mean - origin) / max(abs(mean - origin), 1e-9)
-    across = ((points - mean) / (away or 1)).imag
-    low, high = across.min(), across.max()
-    return complex(mean + away * (min(high - low, 0.6) * np.pi / 8 + 0.5j * (low + high)))
+    across = np.sort(((points - mean) / (away or 1)).imag)
+    solid = np.minimum(np.diff(across), _APART).sum()  # the gap between two legs has no depth
+    depth = min(solid, 0.6) * np.pi / 8
+    return complex(mean + away * (depth + 0.5j * (across[0] + across[-1])))
