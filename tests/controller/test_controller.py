@@ -244,3 +244,18 @@ def test_a_slow_turner_does_not_orbit_a_goal_inside_its_turning_circle():
     )
     assert run.outcome == "reached"
     assert run.x[2] < 2
+
+
+@pytest.mark.parametrize("solver", ["native", "daqp"])
+def test_a_foreseen_velocity_is_kept_where_no_input_meets_the_barriers(solver):
+    controller = Controller(load_robot(Settings(guard=True)), solver)
+    x, runner = np.zeros(4), Obstacles.checked([(1.6, 0.1, 0.25, -2, 0)])
+    turns = []
+    for ask in (Task.changed, Task.foreseen):
+        controller.reset()
+        controller.offer(Schedule.constant([0.1, 0.1]))
+        command = controller.step(x, runner, ask(Task.velocity([0, 0]), [0.0, 0.3]))
+        assert command.status == "infeasible"
+        turns.append(command.input)
+    assert turns[0][0] < -0.4
+    assert turns[1] == pytest.approx([0, 0.3])

@@ -2,8 +2,8 @@
 
 A manoeuvre holds a speed and a turn rate for a while, and then makes for the goal or stands. Its
 cost is the time to the goal, plus a cost for nearness to each mover that reaches further the
-further ahead it looks. Its first velocity becomes the command that the barriers and the guard
-then work on. The work is the same at every call, whatever the danger.
+further ahead it looks, and one for where the guard would have to brake. Its first velocity becomes
+the command that the barriers and the guard then work on. The work is the same at every call.
 """
 
 import math
@@ -26,7 +26,8 @@ HOLDS = (0.5, 1.25, 2.5)  # s
 MOVERS, POSTS = 24, 120  # the most moving and standing discs that are looked at
 SPREAD = 0.1, 0.33  # a mover's deviation: m, and its growth as a share of `stray_speed`
 CONTACT = 6.0  # s that a second of certain contact costs
-AT_FAULT = 1.0  # times more if the robot drives into it at 1 m/s
+GUARDED, GUARDED_STEPS = 4.0, 12  # s that a second under the guard's brake costs; steps tested
+STOP_SHARES = (0.45, 0.85)  # of a stop's time
 FORESIGHT = 3.0  # s over which that cost falls by e
 ASIDE = 0.08  # m by which the wrong side of a mover seems narrower
 STEADY = 0.03  # s that a change of manoeuvre has to save
@@ -74,7 +75,7 @@ class Crowd:
         movers, posts = self._relevant(x, obstacles)
         if len(movers):
             paths = self._simulate(x, way)
-            risk = self._risk(paths, movers)
+            risk = self._risk(paths, movers) + self._held_back(paths, movers)
             cost = paths.seconds + risk + self._blocked(paths, posts)
             eagerness = 2 if self._last else 1
             if eagerness * risk[0] > CALM or eagerness * (cost[0] - cost.min()) > BETTER:
@@ -82,7 +83,7 @@ class Crowd:
                 self._last = int(cost.argmin())
                 speed, rate = paths.first[:, self._last].tolist()
                 sideways = [0.0] * (len(self._robot._speeds) - 1)
-                self._task = self._command.changed([speed, *sideways, rate])
+                self._task = self._command.foreseen([speed, *sideways, rate])
         self._last *= self._task is not None
         return self._task
 
@@ -122,6 +123,7 @@ class Crowd:
         state = np.zeros((STEPS + 1, 5, len(share)), np.float32)
         state[0, 2:4] = [[robot._angle(x)], [x[robot._speeds[0]]]]
         held_speed, held_rate = np.maximum(share * top, slowest), turn * turn_rate
+        beyond = planner.tolerance / 2  # it need only come to rest within the tolerance
         for k in range(STEPS + 1):
             px, py, heading, speed, done = state[k]
             mark = np.maximum(done * (1 / _MARK), 0).astype(np.int32)
@@ -132,7 +134,9 @@ class Crowd:
             if k == STEPS:
                 break
             to_end = np.sqrt((px - float(end[0])) ** 2 + (py - float(end[1])) ** 2)
-            fastest = np.minimum(paces.take(mark, mode="clip"), np.sqrt(2 * gain * to_end))
+            fastest = np.minimum(
+                paces.take(mark, mode="clip"), np.sqrt(2 * gain * (to_end + beyond))
+            )
             fastest = np.minimum(
                 fastest, turn_rate * to_end / (2 * abs(np.sin(error)) + 1e-3) + 0.1
             )
@@ -164,7 +168,7 @@ class Crowd:
         """The cost (K,) of nearness to the movers, s."""
         robot, times = self._robot, STEP * np.arange(1, STEPS + 1, dtype=np.float32)[:, None, None]
         cx, cy, radii, ux, uy = movers.rows.T.astype(np.float32)[:, :, None]
-        px, py, vx, vy = (each[:, None] for each in paths[:4])
+        px, py = paths.x[:, None], paths.y[:, None]
         size, pace = radii + np.float32(robot.radius + robot.margin), np.hypot(ux, uy)
         aside = (
             _SIDES[robot.passing_side] * ASIDE * np.minimum(times, 1) / np.hypot(cx, cy).clip(0.1)
@@ -175,9 +179,28 @@ class Crowd:
             0.4 + 0.6 * np.minimum(pace, 1)
         )
         chance = 1 / (1 + np.exp(np.minimum((apart - size) * (1.7 / spread), 30)))
-        chance *= 1 + AT_FAULT * np.maximum((dx * vx + dy * vy) / apart, 0)
         weights = STEP * np.exp(-times[:, 0, 0] / FORESIGHT)
         return np.asarray(CONTACT * weights @ chance.sum(axis=1))
+
+    def _held_back(self, paths: _Paths, movers: Obstacles) -> np.ndarray:
+        """The cost (K,) of states from which a stop would meet a mover: the guard brakes there.
+
+        Each state is tested at one moment of its stop, and the next state at another.
+        """
+        robot, count = self._robot, GUARDED_STEPS
+        times = STEP * np.arange(1, count + 1, dtype=np.float32)[:, None, None]
+        shares = np.resize(np.array(STOP_SHARES, np.float32), (count, 1, 1))
+        cx, cy, radii, ux, uy = movers.rows.T.astype(np.float32)[:, :, None]
+        px, py, vx, vy = (each[:count, None] for each in paths[:4])
+        speed = np.sqrt(vx * vx + vy * vy)
+        lapse = shares * speed / np.float32(self._planner.acceleration)
+        run, later = lapse * (1 - shares / 2), times + lapse
+        dx, dy = (cx + later * ux) - (px + run * vx), (cy + later * uy) - (py + run * vy)
+        room = np.sqrt(dx * dx + dy * dy) - radii - np.float32(robot.radius + robot.margin)
+        room = np.maximum(room, -(dx * vx + dy * vy) / (speed + 1e-6)) - robot.stray_speed * lapse
+        chance = _within(0.5 - room / (2 * SPREAD[0] * (1 + times)), 0, 1).max(axis=1)
+        weights = STEP * np.exp(-times[:, 0, 0] / FORESIGHT)
+        return np.asarray(GUARDED * weights @ (chance * speed[:, 0])) / robot.cruise_speed
 
     def _blocked(self, paths: _Paths, posts: Obstacles) -> np.ndarray:
         """The cost (K,) of running into what stands, or of brushing past it, s."""

@@ -20,6 +20,7 @@ from oacbf_controller.solver.symbols import Symbols
 
 STANDING = 0.05
 """The speed, of any point of the body, up to which a robot counts as standing, m/s."""
+_WALKING = 1.4  # m/s; the same turn takes a faster mover further off its course
 FAR = 1e9
 """The gap to what is not looked at, m."""
 SWEEP = ("allowance", "stride", "bounds", "lawful", "standing", "lift")
@@ -129,9 +130,9 @@ def _sweep(s: Symbols) -> list[ca.Function]:
         )
         excused = FAR * ((ca.fmax(*speeds) <= STANDING) * (1 - spins))
         passive = ca.fmax(to_mover, p.level - ahead - swing - FAR * spins) + excused
-        to_mover = ca.if_else(
-            shown["guarded"], passive - p.stray_speed * (start + seconds), to_mover
-        )
+        haste = ca.fmax(ca.norm_2(disc[3:]) / _WALKING, 1)
+        strayed = p.stray_speed * (start + seconds) * haste
+        to_mover = ca.if_else(shown["guarded"], passive - strayed, to_mover)
     moves = ca.fabs(disc[3]) + ca.fabs(disc[4]) > 0
     value = ca.if_else(moves, to_mover + FAR * shown["standing"], gap + FAR * shown["moving"])
 

@@ -70,6 +70,14 @@ class Task:
         """Track (v, omega), or a world-frame velocity for a holonomic robot."""
         return cls("velocity", desired)
 
+    def foreseen(self, desired: list[float]) -> "Task":
+        """As `changed`, for a velocity that was chosen with the movers' courses in view.
+
+        Where no input meets every barrier, it goes to the guard as it is: the input that breaks
+        them least looks only as far as the MPC does. The row's fourth number marks it.
+        """
+        return self.changed([*[*desired, 0.0][:3], 1.0])
+
     def changed(self, desired: Any) -> "Task":
         """This task, with its desired input or velocity replaced in place. That is quick."""
         row = self.points[0]

@@ -66,6 +66,8 @@ class InterpretedEngine(Engine):
         solved, p = status in ("ok", "margin"), around.parameters
         if plan and np.isfinite(plan.violation):
             control = plan.controls[0]
+            if not solved and task.kind == "velocity" and task.points[0, 3]:  # Task.foreseen
+                control = self._instance.desired[0].clip(p["control_min"], p["control_max"])
             _say(memory, *_explain(plan, status, len(obstacles), len(self.problem.constraints)))
         else:
             control = around.evasions(around.x)[0]

@@ -204,6 +204,11 @@ int control_step(const Call *call, const double *x, const Schedule *offer, doubl
     const int solved = status == STATUS_OK || status == STATUS_MARGIN;
     if (status != STATUS_UNSAFE && plan.violation < INFINITY) {
         memory->answer = explain(&plan, status);
+        const int foreseen = call->task_kind == TASK_VELOCITY && call->points[3] != 0;
+        for (int i = 0; i < INPUTS && foreseen && !solved; i++) { /* see Task.foreseen */
+            plan.controls[0][i] = clamp(instance->desired[0][i], parameters->control_min[i],
+                                        parameters->control_max[i]);
+        }
     } else {
         first_evasion(around, plan.controls[0]);
         const int cause = status == STATUS_UNSAFE ? CAUSE_NO_GAIN : CAUSE_INFEASIBLE;
