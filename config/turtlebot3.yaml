@@ -2,7 +2,6 @@
 /**:
   ros__parameters:
     system: unicycle
-    model: turtlebot3
     radius: 0.13             # from the wheel axle to the rear corners (turtlebot3_burger.urdf)
     margin: 0.04
     goal_tolerance: 0.1

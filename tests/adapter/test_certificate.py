@@ -10,6 +10,7 @@ from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_controller.robots.base import DT
 from oacbf_controller.solver.schedule import Schedule
 from oacbf_controller.solver.task import Task
+from oacbf_sim.scene_file import load_scene
 from oacbf_sim.simulator import controller_for, robot_for, simulate
 from oacbf_sim.suites import TUNING_SEED, make_scene
 
@@ -66,6 +67,39 @@ def test_adapting_is_safe_and_faster_than_the_best_fixed_gain():
     assert "infeasible" in {run.outcome for run in runs["fixed-high"]}
     times = {method: sum(run.time for run in each) for method, each in runs.items()}
     assert times["oacbf"] < 0.97 * times["fixed-best"]
+
+
+def test_the_network_saves_most_of_the_rollouts_and_no_time_is_lost():
+    scenes = [dense("unicycle", number) for number in range(8)]
+    short, full = (
+        [simulate(scene, settings) for scene in scenes]
+        for settings in (Settings(search_budget=0.2), Settings(method="oacbf-search"))
+    )
+    assert sum(run.rollout_steps for run in short) < 0.25 * sum(run.rollout_steps for run in full)
+    assert sum(run.time for run in short) < 1.02 * sum(run.time for run in full)
+
+
+def test_the_whole_search_is_made_for_a_robot_that_is_weaker_than_the_network_is_told():
+    def steps(authority=1.0):
+        controller = controller_for(settings := Settings())
+        controller.reset()
+        controller.memory["parameters"]["control_max"] *= authority
+        discs = Obstacles.checked([(3, 0.1, 0.6)])
+        decision = make_adapter(settings, controller)._decide(np.array([0, 0, 0, 1.0]), discs, GOAL)
+        controller.reset()
+        return decision.steps
+
+    assert steps(authority=0.7) > 3 * steps()
+
+
+def test_the_vtol_lands_in_the_paper_s_scene_sooner_than_with_a_low_gain():
+    scene = load_scene("vtol")
+    adapted, low = (
+        simulate(scene, scene.settings().updated(method=m)) for m in ("oacbf", "fixed-low")
+    )
+    assert (adapted.outcome, low.outcome) == ("reached", "reached")
+    assert np.hypot(*(adapted.states[-1, :2] - [70, 0.5])) <= 1
+    assert adapted.time < 0.9 * low.time
 
 
 def test_the_bicycle_turns_away_from_two_discs_that_close_in():

@@ -16,6 +16,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan, PointCloud2, PointField, Range
 from std_msgs.msg import Header
 from std_srvs.srv import SetBool
+from visualization_msgs.msg import MarkerArray
 
 from oacbf_controller.ros.convert import seconds, to_stamp
 from oacbf_msgs.msg import Command, Obstacles, State
@@ -228,6 +229,14 @@ def test_sources_of_each_type_with_nav2s_names_are_placed_and_watched(probe, spa
     np.testing.assert_allclose(np.sort_complex(rig.newest_discs()), [-1.3j, 2.2 + 1j, 3], atol=0.06)
     rig.silent = {"sonar"}
     rig.until_said("braking", "sonar")
+
+
+def test_markers_show_the_robot_what_it_sees_and_what_it_has_not_seen(probe, spawn):
+    markers, rig = probe.record(MarkerArray, "markers"), Rig(probe, spawn)
+    rig.until(
+        lambda: markers and {"robot", "obstacles", "unseen"} <= {m.ns for m in markers[-1].markers}
+    )
+    assert {marker.header.frame_id for marker in markers[-1].markers[1:]} == {"odom"}
 
 
 def test_another_node_on_cmd_vel_is_named(probe, spawn):

@@ -31,3 +31,12 @@ def test_cbfpy_solves_the_same_problems(capsys):
 def test_an_unknown_part_is_refused(capsys):
     assert invoke(["speed", "--part=solvr"]) == 2
     assert "did you mean 'solver'" in capsys.readouterr().err
+
+
+def test_the_rivals_solve_the_same_problems_as_ipopt(capsys, tmp_path):
+    (params := tmp_path / "short.yaml").write_text("/**: {ros__parameters: {horizon: 2}}")
+    assert invoke(["speed", "--part=rivals", "--scenes=1", f"--params={params}", "--json"]) == 0
+    rows = list(map(json.loads, capsys.readouterr().out.splitlines()))
+    assert [row["name"] for row in rows[::3]] == ["fatrop", "HPIPM", "SafetyFilter.step"]
+    assert all(row["median"] > 80 for row in rows[1::3])
+    assert all(abs(row["median"]) < 0.1 for row in rows[2::3])

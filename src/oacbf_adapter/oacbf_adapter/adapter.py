@@ -28,6 +28,8 @@ class Decision(NamedTuple):
     outside: int = 0
     uncertain: int = 0
     risky: int = 0
+    steps: int = 0
+    """Of closed loop, that were simulated for it."""
 
 
 class Adapter:

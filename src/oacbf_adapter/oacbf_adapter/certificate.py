@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.robots.base import DT
+from oacbf_controller.robots.base import DT, Robot
 from oacbf_controller.solver.controller import Controller, schedule_in
 from oacbf_controller.solver.engine import Rollout
 from oacbf_controller.solver.schedule import Schedule
@@ -22,6 +22,7 @@ _BEHIND = 0.1  # s behind the best rollout at such a check, from which few catch
 _REGAIN = 1.0  # s that a robot at a standstill loses in getting back to its cruise speed
 _WORTH_A_CHANGE = 0.003  # s; on a tie the gains in use stay
 _WORTH_A_SEARCH = (0.03, 0.2)  # s lost to obstacles that earn none, and all, of the budget
+_USUALLY_SPENT = 0.45  # share of that budget which the full search spends on average
 _STALLED = 0.25  # share of the cruise speed
 _CROWD = 100  # obstacles that double the cost of a step
 _FORESIGHT = 1.0  # s over which the weight of a command's future falls by e
@@ -59,8 +60,11 @@ class Search:
         obstacles: Obstacles,
         task: Task,
         memory: np.ndarray,
+        share: float = 1.0,
+        in_vain: float = 0.0,
     ) -> None:
-        self._controller, self._task = controller, task
+        """It spends `share` of the full budget. `in_vain` steps have found nothing safe already."""
+        self._controller, self._task, self._share, self._in_vain = controller, task, share, in_vain
         self._x, self._obstacles, self._memory = x, obstacles, memory
         self.period = controller.robot.period
         self._scale = max(DT / self.period, 1)  # budgets are for steps of DT
@@ -69,25 +73,28 @@ class Search:
             self._horizon = max(self._horizon // 2, 1)
         self._crowding = 1 + len(obstacles) / _CROWD
         # Where people will be is not known for long, and manoeuvres look further ahead.
-        self._among_movers = controller.evades and bool(obstacles.velocities.any())
-        if self._among_movers:
+        self.among_movers = controller.evades and bool(obstacles.velocities.any())
+        if self.among_movers:
             self._horizon = min(self._horizon, round(_AMONG_MOVERS / self.period))
             self._crowding += 8 + np.count_nonzero(obstacles.speeds) / 2
         self._tried: set[Schedule] = set()
         self.best: Trial | None = None
         self.steps = 0.0
+        """What has been charged to the budget."""
+        self.simulated = 0
+        """The steps that were really taken."""
 
     @property
     def may_detour(self) -> bool:
         """Whether there is a goal to turn away from, and gains alone have had a fair try."""
         return (
             self._task.has_goal
-            and self.steps > self._controller.robot.adaptation.search_steps[1] / 3
+            and self.steps + self._in_vain > self._controller.robot.adaptation.search_steps[1] / 3
         )
 
     def consider(self, schedule: Schedule) -> None:
         """Rolls the schedule out, and keeps it if it is the best so far."""
-        if self._among_movers and self.steps >= self._allowance:
+        if self.among_movers and self.steps >= self._allowance:
             return
         trial = None if schedule in self._tried else self._roll_out(schedule)
         self._tried.add(schedule)
@@ -98,9 +105,14 @@ class Search:
     def explore(self, schedules: Iterable[Schedule]) -> None:
         """Considers schedules until the budget is spent."""
         for schedule in schedules:
-            if self.steps >= self._budget():
+            if self.steps >= self._share * self._budget():
                 return
             self.consider(schedule)
+
+    @property
+    def overspent(self) -> float:
+        """The steps that were taken, over its share of the budget."""
+        return self.simulated / self._scale / (self._share * self._budget())
 
     @property
     def _allowance(self) -> float:
@@ -110,16 +122,18 @@ class Search:
         """More steps the more there is to gain. Counting steps keeps a run exactly repeatable."""
         calm, widened = self._controller.robot.adaptation.search_steps
         crowding = self._crowding
-        if self._among_movers:
+        if self.among_movers:
             return self._allowance
         if self.best is None or not self.best.safe:
             return widened / max(crowding / 2, 1)
         if self.best.stalled:
             return widened / crowding
+        if self._share < 1:  # asking what there is to gain would cost it a third of its rollouts
+            return _USUALLY_SPENT * calm / crowding
         free = self._unhindered
         lost = self.best.cost
         if self._task.has_goal:
-            lost -= len(free.log) * self.period + self._remaining(free) + self._slowness(free)
+            lost -= arrival(self._controller.robot, self._task, free)
         return float(np.interp(lost, _WORTH_A_SEARCH, (0, calm / crowding)))
 
     @cached_property
@@ -127,9 +141,19 @@ class Search:
         """The closed loop with no obstacles."""
         robot = self._controller.robot
         schedule = Schedule.constant([robot.tuning.gain_range[1]] * robot.tuning.gain_count)
-        return self._controller.rollout(
-            self._x, self._obstacles[:0], self._task, self._horizon, schedule, self._memory
-        )
+        return self._run(self._x, self._obstacles[:0], self._horizon, schedule, self._memory)
+
+    def _run(
+        self,
+        x: np.ndarray,
+        discs: Obstacles,
+        steps: int,
+        offer: Schedule | None,
+        memory: np.ndarray,
+    ) -> Rollout:
+        run = self._controller.rollout(x, discs, self._task, steps, offer, memory)
+        self.simulated += len(run.log)
+        return run
 
     def _lag(self, states: np.ndarray, first: int) -> float:
         """The share of a command's cost that falls to the states from step `first` on."""
@@ -138,21 +162,6 @@ class Search:
         apart = (states - free[np.minimum(steps, len(free) - 1)])[:, : robot.dimensions]
         weights = self.period / _FORESIGHT * np.exp(-steps * self.period / _FORESIGHT)
         return float(weights @ np.linalg.norm(apart, axis=1)) / robot.cruise_speed
-
-    def _slowness(self, run: Rollout) -> float:
-        """The time that a run will yet lose for ending slower than the cruise speed."""
-        if run.outcome != "timeout" or not self._task.has_goal:
-            return 0.0
-        closing = (self._remaining(run, run.log["state"][-1]) - self._remaining(run)) / self.period
-        return _REGAIN * min(max(1 - closing, 0.0), 1.0) ** 2
-
-    def _remaining(self, run: Rollout, x: np.ndarray | None = None) -> float:
-        """Seconds to the goal from a run's end, or from x, in a straight line at cruise speed."""
-        if run.outcome == "reached" or not self._task.has_goal:
-            return 0.0
-        robot = self._controller.robot
-        position = (run.x if x is None else x)[: robot.dimensions]
-        return self._task.time_left(position, int(run.memory["progress"]), robot.cruise_speed)
 
     def _is_beaten(self, splits: list[float]) -> bool:
         best = self.best
@@ -164,19 +173,19 @@ class Search:
 
     def _roll_out(self, schedule: Schedule) -> Trial | None:
         """None if the controller would refuse the schedule, or it has fallen behind the best."""
-        rollout, task = self._controller.rollout, self._task
-        run = rollout(self._x, self._obstacles, task, 1, schedule, self._memory)
+        robot, task = self._controller.robot, self._task
+        run = self._run(self._x, self._obstacles, 1, schedule, self._memory)
         self.steps += 1
         if schedule_in(run.memory) != _a_step_later(schedule):
             return None
-        done, cost, closing, remaining = 1, 0.0, 1.0, self._remaining(run)
+        done, cost, closing, remaining = 1, 0.0, 1.0, _remaining(robot, task, run)
         splits: list[float] = []
         while run.outcome == "timeout" and done < self._horizon:
             if self._is_beaten(splits):
                 return None
             before, length = remaining, min(round(_CHUNK * self._scale), self._horizon - done)
-            run = rollout(run.x, run.obstacles, task, length, None, run.memory)
-            remaining = self._remaining(run)
+            run = self._run(run.x, run.obstacles, length, None, run.memory)
+            remaining = _remaining(robot, task, run)
             if task.has_goal:
                 cost = (done + len(run.log)) * self.period + remaining
             else:
@@ -187,8 +196,29 @@ class Search:
             closing = (before - remaining) / (length * self.period)
         stalled = task.has_goal and run.outcome == "timeout" and closing < _STALLED
         safe = run.outcome in ("reached", "timeout")
-        cost += self._slowness(run)
+        cost += _slowness(robot, task, run)
         return Trial(schedule, safe, done * self.period, cost, stalled, splits)
+
+
+def arrival(robot: Robot, task: Task, run: Rollout) -> float:
+    """When the robot reaches its goal, by a run and an estimate of the rest, s."""
+    return len(run.log) * robot.period + _remaining(robot, task, run) + _slowness(robot, task, run)
+
+
+def _remaining(robot: Robot, task: Task, run: Rollout, x: np.ndarray | None = None) -> float:
+    """Seconds to the goal from a run's end, or from x, in a straight line at cruise speed."""
+    if run.outcome == "reached" or not task.has_goal:
+        return 0.0
+    position = (run.x if x is None else x)[: robot.dimensions]
+    return task.time_left(position, int(run.memory["progress"]), robot.cruise_speed)
+
+
+def _slowness(robot: Robot, task: Task, run: Rollout) -> float:
+    """The time that a run will yet lose for ending slower than the cruise speed."""
+    if run.outcome != "timeout" or not task.has_goal:
+        return 0.0
+    gained = _remaining(robot, task, run, run.log["state"][-1]) - _remaining(robot, task, run)
+    return _REGAIN * min(max(1 - gained / robot.period, 0.0), 1.0) ** 2
 
 
 def _a_step_later(schedule: Schedule) -> Schedule:

@@ -24,7 +24,8 @@ def jensen_renyi(prediction: Prediction) -> np.ndarray:
     """
     mean, variance = prediction.mean.astype(float), prediction.deviation.astype(float) ** 2
     summed = variance[:, None] + variance[None]
-    log_overlap = -0.5 * (np.log(summed) + (mean[:, None] - mean[None]) ** 2 / summed).sum(-1)
+    terms = np.log(summed) + (mean[:, None] - mean[None]) ** 2 / summed
+    log_overlap = -0.5 * (terms[..., 0] + terms[..., 1])
     own = np.diagonal(log_overlap, axis1=0, axis2=1).mean(-1)
     return np.asarray(-np.log(np.exp(log_overlap - own).mean((0, 1))))
 
@@ -32,8 +33,7 @@ def jensen_renyi(prediction: Prediction) -> np.ndarray:
 def supported(extent: np.ndarray, support: Sequence[tuple[float, float]]) -> bool:
     """Whether every input of the network lies within the range that it has been checked on.
 
-    The divergence alone does not tell: far from the data the members' deviations differ, and it
-    can then be low, even negative, although their means are far apart.
+    It backs the divergence up, which in a model of format 1 can be low far from the data.
     """
     low, high = np.transpose(support)
     return bool((low <= extent[:, 0]).all() and (extent[:, 1] <= high).all())

@@ -1,5 +1,7 @@
 """Gains from the network: by its gates alone, as in the paper, or certified by rollouts."""
 
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +9,8 @@ import numpy as np
 from oacbf_adapter.adapter import Adapter, Decision
 from oacbf_adapter.certificate import Search
 from oacbf_adapter.model import Model, load_model, model_path
-from oacbf_adapter.screening import Screening, candidate_gains, screen
-from oacbf_adapter.variations import variations
+from oacbf_adapter.screening import Screen, Screening
+from oacbf_adapter.variations import guided, variations
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError
 from oacbf_controller.geometry.obstacles import Obstacles
@@ -16,11 +18,13 @@ from oacbf_controller.solver.controller import Controller, schedule_in
 from oacbf_controller.solver.schedule import Schedule
 from oacbf_controller.solver.task import Task
 
-_STEADINESS = 0.02  # s of predicted time lost that a factor of e in the gains has to save
+_AT_ONCE = 0.2  # share of the full search that an update spends where the network knows its way
+_AS_STATED = 0.9  # share of its inputs below which a robot is not the one that the network is told
+_TRIES = 2  # schedules that even the shortest search tries beside the one in use
+_LONGEST_REST = 0.25  # share of a certificate's time after which it is renewed at the latest
+_SHORTLIST = 4
+_APART = 0.7  # the least distance between two gains of a shortlist, summed over their logs
 _INTERPRETED_PERIOD = 1.0  # s; without the compiled solver, an update takes about this long
-
-Choice = tuple[Schedule, str, float]
-"""The first three fields of a Decision."""
 
 
 class NetworkAdapter(Adapter):
@@ -30,9 +34,10 @@ class NetworkAdapter(Adapter):
 
     def __init__(self, settings: Settings, controller: Controller, encoder: str = "gat") -> None:
         super().__init__(settings, controller)
-        self._model = self._load(settings, model_path(settings, encoder))
-        self._gains = candidate_gains(self.robot)
-        self._logs = np.log(self._gains)
+        self._screen = Screen(controller, self._load(settings, model_path(settings, encoder)))
+        self._gains = self._screen.gains
+        # Thousands of IPOPT steps an update would take minutes.
+        self._twin = Controller(self.robot) if controller.solver == "ipopt" else controller
 
     def _load(self, settings: Settings, path: Path) -> Model | None:
         """The model. Sets `notice` if it was trained for other settings."""
@@ -41,7 +46,7 @@ class NetworkAdapter(Adapter):
             self._controller.problem,
             f"oacbf train {settings.system}",
         )
-        if model.description.system != self.robot.name:
+        if not model.is_for(self.robot):
             raise InputError(
                 f"{path}: the model is for {model.description.system!r:.60},"
                 f" not {self.robot.name!r}; `{train}` makes one"
@@ -63,15 +68,13 @@ class NetworkAdapter(Adapter):
 
     def _decide(self, x: np.ndarray, obstacles: Obstacles, task: Task) -> Decision:
         current = schedule_in(self._controller.memory)
-        scores = screen(
-            self._controller, self._model, self._gains, x, obstacles, self._goal(x, task)
-        )
+        scores = self._screen.score(x, obstacles, self._goal(x, task), current)
         left = [len(self._gains), *(int(mask.sum()) for mask in scores[:3])]
-        if current:
-            change = np.abs(self._logs - np.log(current.gains)).sum(axis=1)
-            scores = scores._replace(time_lost=scores.time_lost + _STEADINESS * change)
-        chosen = self._select(x, obstacles, task, current, scores)
-        return Decision(*chosen, left[0], *(-np.diff(left)).tolist())
+        decision = self._select(x, obstacles, task, current, scores)
+        outside, uncertain, risky = (-np.diff(left)).tolist()
+        return decision._replace(
+            candidates=left[0], outside=outside, uncertain=uncertain, risky=risky
+        )
 
     def _select(
         self,
@@ -80,23 +83,15 @@ class NetworkAdapter(Adapter):
         task: Task,
         current: Schedule | None,
         scores: Screening,
-    ) -> Choice:
-        if not scores.verified.any():
-            return self._unverified(current, scores), "none", 0.0
-        best = _argmin(scores.time_lost, scores.verified)
-        return Schedule.constant(self._gains[best]), "network", self.period
-
-    def _unverified(self, current: Schedule | None, scores: Screening) -> Schedule:
-        """Half-way to the most conservative gain whose set holds the state, on a log scale."""
-        if not scores.inside.any():
-            return current or Schedule.constant(0 * self._gains[0])
-        wanted = self._logs[scores.inside.argmax()]
-        if scores.certain.any():
-            wanted = self._logs[_argmin(scores.risk, scores.certain)]
-        elif current:
-            wanted = (wanted + np.log(current.gains)) / 2
-        nearest = _argmin(np.abs(self._logs - wanted).sum(axis=1), scores.inside)
-        return Schedule.constant(self._gains[nearest])
+    ) -> Decision:
+        chosen = self._screen.choose(
+            scores,
+            current,
+            partial(self._twin.takes, x, obstacles, task, memory=self._controller.memory),
+        )
+        if (self._gains[scores.verified] == chosen.gains).all(axis=1).any():
+            return Decision(chosen, "network", self.period)
+        return Decision(chosen)
 
 
 class CertifiedAdapter(NetworkAdapter):
@@ -106,12 +101,11 @@ class CertifiedAdapter(NetworkAdapter):
 
     def __init__(self, settings: Settings, controller: Controller) -> None:
         super().__init__(settings, controller)
-        # Thousands of IPOPT steps an update would take minutes.
-        self._twin = Controller(self.robot) if controller.solver == "ipopt" else controller
         self.period = self.robot.adaptation.update_period
         if self._twin.solver != "native" and not settings.update_period:
             self.period = max(self.period, _INTERPRETED_PERIOD)
-        self._rng = np.random.default_rng(0)
+        self._rng, self._usual_period = np.random.default_rng(0), self.period
+        self._budget, self._in_vain = settings.search_budget or 1.0, 0.0
 
     def _load(self, settings: Settings, path: Path) -> Model | None:
         if settings.model is not None or path.is_file():
@@ -132,31 +126,77 @@ class CertifiedAdapter(NetworkAdapter):
         task: Task,
         current: Schedule | None,
         scores: Screening,
-    ) -> Choice:
-        search = Search(self._twin, x, obstacles, task, self._controller.memory)
-        on_route = task.kind == "route"
+    ) -> Decision:
+        short = self._budget < 1 or self._knows(obstacles, task, scores)
+        share = min(self._budget, _AT_ONCE) if short else 1.0
+        memory, on_route = self._controller.memory, task.kind == "route"
+        search = Search(self._twin, x, obstacles, task, memory, share, self._in_vain)
         speed_scale = current.first.speed_scale if current and on_route else 1.0
         search.consider(
             current or Schedule.constant([self.robot.fixed_best] * self._gains.shape[1])
         )
-        for index in self._shortlist(scores):
-            search.consider(Schedule.constant(self._gains[index], speed_scale))
+        shortlist = [Schedule.constant(gains, speed_scale) for gains in self._shortlist(scores)]
+        others = variations(search, self._gains, scores.inside, on_route, self._rng)
+        if share < 1:
+            others = guided(search, self._gains[scores.inside], shortlist, others, self._rng)
+        for schedule in islice(others if share < 1 else shortlist, _TRIES):
+            search.consider(schedule)
         if on_route and search.best:
             search.consider(Schedule.constant(search.best.schedule.gains))  # at full speed
-        search.explore(variations(search, self._gains, scores.inside, on_route, self._rng))
-        if search.best and search.best.safe:
-            return search.best.schedule, "certificate", max(search.best.lasts, self.period)
-        return search.best.schedule if search.best else self._unverified(current, scores), "none", 0
+        search.explore(others)
+        self._pace(search, share)
+        if not search.best:
+            return Decision(
+                self._screen.choose(scores, current, lambda _: False), steps=search.simulated
+            )
+        lasts = search.best.safe * max(search.best.lasts, self.period)
+        return Decision(
+            search.best.schedule, "certificate" if lasts else "none", lasts, steps=search.simulated
+        )
 
-    def _shortlist(self, scores: Screening) -> list[int]:
-        """The best verified candidate and a bolder one. Without the network, two in their place."""
+    def _knows(self, obstacles: Obstacles, task: Task, scores: Screening) -> bool:
+        """Whether the network was trained for this robot and task, and is certain of some gain.
+
+        Among movers, the way through needs two gains in turn, and its ranking of one is no help.
+        """
+        live, stated = self._controller.memory["parameters"], self._controller.problem.parameters
+        inputs = [each["control_max"] - each["control_min"] for each in (live, stated)]
+        usual = task.kind == "waypoints" and not obstacles.velocities.any()
+        usual = usual and (inputs[0] >= _AS_STATED * inputs[1]).all()
+        return bool(usual and not self.notice and scores.certain.any())
+
+    def _pace(self, search: Search, share: float) -> None:
+        """Short searches come as often as the budget allows, and in trouble at the next step.
+
+        So no update is long, and no less is tried in a second while nothing is safe.
+        """
+        best, usual = search.best, self._usual_period
+        self.period = max(usual * share / self._budget, min(usual, self.robot.period))
+        if share == 1:  # among people, manoeuvres take their turn at the processor
+            self._in_vain, self.period = 0.0, usual * (1 + search.among_movers)
+        elif best and best.safe:
+            rest = min(self.period * search.overspent, _LONGEST_REST * best.lasts)
+            self._in_vain, self.period = 0.0, max(self.period, rest)
+        else:
+            self._in_vain += search.steps
+            self.period = min(max(share * usual, self.robot.period), self.period)
+
+    def _shortlist(self, scores: Screening) -> list[np.ndarray]:
+        """The network's choice, and its next best that differ. Without it, two in their place."""
         inside = np.flatnonzero(scores.inside)
-        if not scores.verified.any():
-            return [inside[int(share * len(inside))] for share in (0.55, 0.8) if len(inside)]
-        best = _argmin(scores.time_lost, scores.verified)
-        bolder = inside[inside > best]
-        return [best, *(self._rng.choice(bolder, 1) if len(bolder) else ())]
+        if not scores.certain.any():
+            return [
+                self._gains[inside[int(share * len(inside))]]
+                for share in (0.55, 0.8)
+                if len(inside)
+            ]
+        return list(
+            islice(self._screen.ranked(scores.time_lost, scores.certain, _APART), _SHORTLIST)
+        )
 
 
-def _argmin(values: np.ndarray, among: np.ndarray) -> int:
-    return int(np.where(among, values, np.inf).argmin())
+class SearchAdapter(CertifiedAdapter):
+    """The rollouts alone: what the network has to improve on."""
+
+    def _load(self, settings: Settings, path: Path) -> None:
+        return None

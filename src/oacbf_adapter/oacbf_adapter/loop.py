@@ -83,6 +83,8 @@ class Loop:
         resting = Command(self.robot.rest_input, self.controller.gains, "braking")
         self.last = np.zeros(len(self.robot.states)), NO_OBSTACLES, resting
         """The state, the obstacles and the command of the last step."""
+        self.rollout_steps = 0
+        """What the adapter has simulated so far."""
         self.seconds = 0.0
         """How long the controller took over the last step."""
         self._task_since = self._next_update = self._valid_until = -math.inf
@@ -155,7 +157,9 @@ class Loop:
 
     def decide(self, x: np.ndarray, obstacles: Obstacles, task: Task) -> Decision:
         """The adapter's gains for the step from this state, and from the controller's memory."""
-        return self.adapter._decide(x, obstacles, task)
+        decision = self.adapter._decide(x, obstacles, task)
+        self.rollout_steps += decision.steps
+        return decision
 
     def accept(self, decision: Decision, time: float, period: float) -> None:
         """Offers gains that were chosen for the step at `time`. The next are due `period` later."""

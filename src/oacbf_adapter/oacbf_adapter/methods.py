@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from oacbf_adapter import barriernet
 from oacbf_adapter.adapter import Adapter, Fixed
-from oacbf_adapter.learned import CertifiedAdapter, NetworkAdapter
+from oacbf_adapter.learned import CertifiedAdapter, NetworkAdapter, SearchAdapter
 from oacbf_adapter.model import model_path
 from oacbf_controller.config.plugins import subclass_in_file
 from oacbf_controller.config.settings import Settings
@@ -48,6 +48,7 @@ def _as_qp(settings: Settings) -> Robot:
 
 METHODS = {
     "oacbf": Method(CertifiedAdapter, model=model_path, model_is_optional=True, guarded=True),
+    "oacbf-search": Method(SearchAdapter, guarded=True),
     "oacbf-net": Method(NetworkAdapter, model=model_path),
     "oacbf-fc": Method(
         partial(NetworkAdapter, encoder="fc"),

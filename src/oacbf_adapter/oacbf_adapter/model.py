@@ -12,24 +12,32 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from oacbf_adapter.graph import EDGE_FEATURES, own_states
-from oacbf_adapter.network import weight_shapes
+from oacbf_adapter import family
+from oacbf_adapter.graph import BARRIERS, own_states
+from oacbf_adapter.network import ENCODERS, weight_shapes
 from oacbf_controller.config.files import write_atomically
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError, explain
-from oacbf_controller.robots.base import DT
-from oacbf_controller.robots.loading import SYSTEMS
+from oacbf_controller.robots.base import DT, Robot
+from oacbf_controller.robots.loading import SYSTEMS, load_robot
 from oacbf_controller.solver.layout import flat
 from oacbf_controller.solver.problem import Problem
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 64 << 20
 MODELS = Path(__file__).parent / "models"
 _KEY = "oacbf"
+_SIZES = ("radius", "margin", "limits", "cruise_speed")
 _FITTED = (
-    *("radius", "margin", "limits", "cruise_speed", "controller", "horizon", "state_weights"),
-    *("rate_weights", "input_weights", "order", "construction", "gain_range", "stop_check"),
+    *_SIZES,
+    *("controller", "horizon", "state_weights", "rate_weights", "input_weights", "order"),
+    *("construction", "gain_range", "stop_check"),
 )
+_SHARED = {
+    **dict.fromkeys(("unicycle", "omni", "turtlebot3"), family.NAME),
+    **dict.fromkeys(("unicycle-fc", "omni-fc"), f"{family.NAME}-fc"),
+}
+"""Names of shipped models that the family's model answers to."""
 
 
 class Description(BaseModel):
@@ -37,12 +45,13 @@ class Description(BaseModel):
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     system: str
     encoder: Literal["gat", "fc"]
     own_features: int = Field(ge=0, le=1000)
     gain_count: int = Field(ge=1, le=6)
     trained_for: dict[str, Any]
+    """`closed_loop_settings`. The family's model has those of each `drive`, without the sizes."""
     threshold: float
     """The calibrated bound on the Jensen-Renyi divergence."""
     support: list[tuple[float, float]]
@@ -57,20 +66,46 @@ class Model(NamedTuple):
     weights: dict[str, np.ndarray]
     description: Description
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether it is the model of a whole family of bases."""
+        return self.description.format_version > 1 and self.description.system == family.NAME
+
+    def is_for(self, robot: Robot) -> bool:
+        """Whether it was trained for this kind of robot."""
+        return family.is_base(robot) if self.is_shared else self.description.system == robot.name
+
     def can_read(self, problem: Problem) -> bool:
         """Whether the network has inputs for this robot's state and gains."""
         robot, about = problem.robot, self.description
-        shape = (robot.name, len(own_states(robot)), robot.tuning.gain_count)
-        return shape == (about.system, about.own_features, about.gain_count)
+        own = family.OWN_FEATURES if self.is_shared else len(own_states(robot))
+        shape = own, robot.tuning.gain_count
+        return self.is_for(robot) and shape == (about.own_features, about.gain_count)
 
     def misfits(self, problem: Problem) -> list[str]:
-        """The settings in which a controller differs from the one that made the training data."""
-        now, then = closed_loop_settings(problem), self.description.trained_for
-        return [
+        """The settings in which a controller differs from those that made the training data."""
+        robot, now, then = (
+            problem.robot,
+            closed_loop_settings(problem),
+            self.description.trained_for,
+        )
+        if self.is_shared:
+            then = then.get(robot.drive or "", {})
+            now = {name: v for name, v in now.items() if name != "barrier" or not robot.footprint}
+        return (family.outside(robot) if self.is_shared else []) + [
             name
             for name, value in then.items()
             if name in now and value != now[name] and not _close(value, now[name])
         ]
+
+
+def family_settings() -> dict[str, Any]:
+    """What the family's model is `trained_for`."""
+    problems = [Problem(load_robot(kind.name)) for kind in family.KINDS]
+    return {
+        str(p.robot.drive): {k: v for k, v in closed_loop_settings(p).items() if k not in _SIZES}
+        for p in problems
+    }
 
 
 def _close(a: Any, b: Any) -> bool:
@@ -99,27 +134,39 @@ def closed_loop_settings(problem: Problem) -> dict[str, Any]:
 def own_model_path(system: str, kind: str = "gat") -> Path:
     """Where a robot's gat, fc or barriernet model is: in the package, or beside its file."""
     ending = ".safetensors" if kind == "gat" else f"-{kind}.safetensors"
-    if system.lower() in SYSTEMS:
+    if system.lower() in (*SYSTEMS, family.NAME):
         return MODELS / f"{system.lower()}{ending}"
     return Path(system).with_name(Path(system).stem + ending)
 
 
 def model_path(settings: Settings, kind: str = "gat") -> Path:
-    """The file of `settings.model`, or else the robot's own. A bare name is a shipped model's."""
+    """The file of `settings.model`, or else the robot's own, or else its family's.
+
+    A bare name is a shipped model's.
+    """
     if not settings.model:
-        return own_model_path(settings.system, kind)
+        own = own_model_path(settings.system, kind)
+        if kind in ENCODERS and not own.is_file() and _is_base(settings.system):
+            return own_model_path(family.NAME, kind)
+        return own
     given = Path(settings.model).expanduser()
-    shipped = MODELS / f"{given.name}.safetensors"
+    shipped = MODELS / f"{_SHARED.get(given.name, given.name)}.safetensors"
     return shipped if given.name == settings.model and shipped.is_file() else given
 
 
-def _digest(weights: dict[str, np.ndarray]) -> str:
+def _is_base(system: str) -> bool:
+    built_in = system.lower() in SYSTEMS
+    return system.lower() in _SHARED if built_in else family.is_base(load_robot(system))
+
+
+def digest(weights: dict[str, np.ndarray]) -> str:
+    """The SHA-256 of the weights, in hexadecimal."""
     return hashlib.sha256(b"".join(weights[name].tobytes() for name in sorted(weights))).hexdigest()
 
 
 def save_model(model: Model, path: Path) -> None:
     """Writes the file whole or not at all."""
-    about = {**model.description.model_dump(), "sha256": _digest(model.weights)}
+    about = {**model.description.model_dump(), "sha256": digest(model.weights)}
     write_atomically(path, save(model.weights, {_KEY: json.dumps(about)}))
 
 
@@ -142,18 +189,23 @@ def _load(path: Path, *_version: int) -> Model:
             weights = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     except (SafetensorError, OSError, KeyError, ValueError, TypeError, RecursionError):
         raise InputError(f"{path}: not an oacbf model, or cut short; {remedy}") from None
-    if (version := about.get("format_version")) != FORMAT_VERSION:
+    if (version := about.get("format_version")) not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{path}: model format {version!r:.20}, but this release reads {FORMAT_VERSION};"
-            " upgrade oacbf"
+            f"{path}: model format {version!r:.20}, but this release reads up to"
+            f" {FORMAT_VERSION}; upgrade oacbf"
         )
     try:
         description = Description.model_validate(about)
     except ValidationError as error:
         raise explain(error, str(path)) from None
-    shapes = weight_shapes(description.encoder, description.own_features, description.gain_count)
+    shapes = weight_shapes(
+        description.encoder,
+        description.own_features,
+        description.gain_count,
+        description.format_version,
+    )
     whole = {name: array.shape for name, array in weights.items()} == shapes
-    whole &= len(description.support) == description.own_features + EDGE_FEATURES
-    if not whole or about.get("sha256") != _digest(weights):
+    whole &= len(description.support) == description.own_features + BARRIERS.start
+    if not whole or about.get("sha256") != digest(weights):
         raise InputError(f"{path}: the model's weights are damaged; {remedy}")
     return Model(weights, description)

@@ -1,19 +1,24 @@
 """The paper's selection: the inner-safe-set filter, the two gates, and progress, in one batch."""
 
-from itertools import combinations_with_replacement
+from collections.abc import Callable, Iterator
+from itertools import combinations_with_replacement, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from oacbf_adapter.gates import RISK_LIMIT, jensen_renyi, supported, worst_cvar
-from oacbf_adapter.graph import build_graphs, extent
+from oacbf_adapter.graph import build_graph, extent
 from oacbf_adapter.model import Model
-from oacbf_adapter.network import forward
+from oacbf_adapter.network import predict
 from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_controller.robots.base import Robot
 from oacbf_controller.solver.controller import Controller
+from oacbf_controller.solver.schedule import Schedule
 
 _LEVELS = {1: 32, 2: 14, 3: 8}
+_OFFERS, _NEXT_TO = 6, 0.4  # gains that are offered in turn, and how far apart their logs are
+_WARINESS = 1.0  # time label that a unit of risk is worth, where no gain is verified
+_STEADINESS = 0.01  # of predicted time lost, that a factor of e in the gains has to save
 
 
 class Screening(NamedTuple):
@@ -37,24 +42,65 @@ def candidate_gains(robot: Robot) -> np.ndarray:
     return grid[np.argsort(grid.prod(axis=1).round(12), kind="stable")]
 
 
-def screen(
-    controller: Controller,
-    model: Model | None,
-    candidates: np.ndarray,
-    x: np.ndarray,
-    obstacles: Obstacles,
-    goal: np.ndarray,
-) -> Screening:
-    """Scores the candidates (C, g) for a state and a goal (2,). With no model, none is certain."""
-    inside = controller.engine.in_inner_set(x, obstacles, candidates)
-    if model is None:
-        none = np.zeros(len(candidates))
-        return Screening(inside, none > 0, none > 0, none, none)
-    graphs = build_graphs(controller.robot, x[None], obstacles[None], goal[None])
-    with np.errstate(all="ignore"):  # a prediction that overflows fails both gates
-        prediction = forward(model.weights, graphs, candidates.astype(np.float32))
-        certain = inside & (jensen_renyi(prediction) <= model.description.threshold)
-        risk = worst_cvar(prediction)
-    certain &= supported(extent(graphs), model.description.support)
-    time_lost = prediction.mean[..., 1].mean(0)
-    return Screening(inside, certain, certain & (risk <= RISK_LIMIT), risk, time_lost)
+class Screen:
+    """The paper's Algorithm 1, for one controller. With no model, no candidate is certain."""
+
+    def __init__(self, controller: Controller, model: Model | None) -> None:
+        self._controller, self.model = controller, model
+        self.gains = candidate_gains(controller.robot)
+        self._logs = np.log(self.gains)
+
+    def score(
+        self, x: np.ndarray, obstacles: Obstacles, goal: np.ndarray, current: Schedule | None = None
+    ) -> Screening:
+        """Every candidate, at a state and for a goal (2,). A change from `current` costs time."""
+        inside = self._controller.engine.in_inner_set(x, obstacles, self.gains)
+        if self.model is None:
+            none = np.zeros(len(self.gains))
+            return Screening(inside, none > 0, none > 0, none, none)
+        about = self.model.description
+        with np.errstate(all="ignore"):  # a prediction that overflows fails both gates
+            graph = build_graph(self._controller, x, obstacles, goal, self.model.is_shared)
+            prediction = predict(self.model.weights, graph, self.gains[None])
+            certain = inside & (jensen_renyi(prediction)[0] <= about.threshold)
+            risk = worst_cvar(prediction)[0]
+        certain &= supported(extent(graph), about.support)
+        time_lost = prediction.mean[:, 0, :, 1].mean(0)
+        if current:
+            time_lost = time_lost + _STEADINESS * self._distance(np.log(current.gains))
+        return Screening(inside, certain, certain & (risk <= RISK_LIMIT), risk, time_lost)
+
+    def choose(
+        self, scores: Screening, current: Schedule | None, takes: Callable[[Schedule], bool]
+    ) -> Schedule:
+        """Of the gains that the controller `takes`, the verified one that loses least time.
+
+        Failing that, the best by risk and time of those that are certain. With none, half-way to
+        the most cautious gain whose set holds the state, on a log scale.
+        """
+        wary = scores.time_lost + _WARINESS * scores.risk
+        for values, among in (
+            (scores.time_lost, scores.verified),
+            (wary, scores.certain & ~scores.verified),
+        ):
+            offers = map(Schedule.constant, self.ranked(values, among, _NEXT_TO))
+            if offer := next(filter(takes, islice(offers, _OFFERS)), None):
+                return offer
+        if not scores.inside.any():
+            return current or Schedule.constant(0 * self.gains[0])
+        wanted = self._logs[scores.inside.argmax()]
+        wanted = (wanted + np.log(current.gains)) / 2 if current else wanted
+        return Schedule.constant(
+            self.gains[np.where(scores.inside, self._distance(wanted), np.inf).argmin()]
+        )
+
+    def ranked(self, values: np.ndarray, among: np.ndarray, apart: float) -> Iterator[np.ndarray]:
+        """Gains from the least value up, each `apart` from those before it, over their logs."""
+        left = among.copy()
+        while left.any():
+            best = np.where(left, values, np.inf).argmin()
+            yield self.gains[best]
+            left &= self._distance(self._logs[best]) >= apart
+
+    def _distance(self, logs: np.ndarray) -> np.ndarray:
+        return np.asarray(np.abs(self._logs - logs).sum(axis=1))

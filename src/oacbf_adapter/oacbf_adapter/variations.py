@@ -17,6 +17,8 @@ SPEED_SCALES = (
 _NEARBY = 0.7  # share of the tries that stay close to a safe schedule
 _STRIDE = 0.5  # deviation of such a try's change in the logarithm of a gain
 _LONGEST_DETOUR = 5.0  # s
+_MIX = (0.5, 0.4, 0.1)  # of a short search: the shortlist, a bold start, and any variation
+_BOLD_FOR = (0.05, 0.5)  # shares of the best rollout's time
 
 
 def variations(
@@ -67,3 +69,28 @@ def variations(
             Schedule(first, kept if kept and rng.random() < 0.5 else hold, later),
             both,
         )[kind]
+
+
+def guided(
+    search: Search,
+    inside: np.ndarray,
+    shortlist: list[Schedule],
+    others: Iterator[Schedule],
+    rng: np.random.Generator,
+) -> Iterator[Schedule]:
+    """Endless schedules for a short search, most of them built on the shortlist, best first.
+
+    The network judges a gain that is held. The fastest schedules start bolder than any gain that
+    could be held, so many tries put one of the boldest of `inside` first.
+    """
+    while len(inside):
+        listed = shortlist[int(len(shortlist) * rng.random() ** 3)]
+        kind, best = rng.choice(len(_MIX), p=_MIX), search.best
+        if kind == 0 or best is None:
+            yield listed
+        elif kind == 1:
+            bold = Schedule.constant(inside[-1 - int(len(inside) * rng.random() ** 2 / 2)])
+            hold = 1 + int(rng.uniform(*_BOLD_FOR) * best.lasts / search.period)
+            yield Schedule(bold.first, hold, (listed if rng.random() < 0.5 else best.schedule).then)
+        else:
+            yield next(others)

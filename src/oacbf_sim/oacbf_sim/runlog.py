@@ -34,6 +34,7 @@ class Run:
     outcome: str = ""
     why: str | None = None
     notice: str | None = None
+    rollout_steps: int = 0
     passed: int = 0
     """How many waypoints the robot has passed."""
 
@@ -137,6 +138,7 @@ class Run:
             "min_clearance": round(self.clearance, 4) if math.isfinite(self.clearance) else None,
             "control_us": round(1e6 * float(np.median(timed)), 1) if timed else None,
             **({"guard_share": round(self.guard_share, 4)} if self.robot.guard else {}),
+            **({"rollout_steps": self.rollout_steps} if self.rollout_steps else {}),
             **({"contacts": len(self.contacts)} if self.scene.tracks else {}),
             **({"why": self.why} if self.why else {}),
         }

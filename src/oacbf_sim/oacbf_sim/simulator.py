@@ -110,7 +110,7 @@ def simulate_all(
             if judged:
                 world.run.judge(loop.navigator.status)
     for world, loop in zip(worlds, loops, strict=True):
-        world.run.notice = loop.adapter.notice
+        world.run.notice, world.run.rollout_steps = loop.adapter.notice, loop.rollout_steps
     return [world.run for world in worlds]
 
 

@@ -24,14 +24,14 @@ def bench(
         list[str] | None,
         Option(
             metavar="M",
-            help="A row: a method, METHOD:GAINS or METHOD:MODEL_FILE. Repeat it for more rows; "
-            "all that apply by default. Times are paired with the first.",
+            help="A row: a method, METHOD:GAINS, METHOD:MODEL_FILE or METHOD@BUDGET. Repeat it for "
+            "more rows; all that apply by default. Times are paired with the first.",
         ),
     ] = None,
     trials: options.Trials = 100,
     other_trials: Annotated[
         int | None,
-        Option(min=1, metavar="N", help="Scenes for oacbf-fc, od-qp, od-mpc and barriernet."),
+        Option(min=1, metavar="N", help="Scenes for oacbf-fc and the od and barriernet rows."),
     ] = None,
     seed: Annotated[int, Option(min=0, metavar="K", help="The first scene's seed.")] = 0,
     params: options.Params = None,

@@ -18,6 +18,7 @@ from oacbf_sim.speed.figure import Figure
 
 _PARTS = {
     "solver": solver.measure,
+    "rivals": solver.measure_rivals,
     "guard": guard.measure,
     "adapter": adapter.measure,
     "obstacles": adapter.measure_growth,
@@ -42,7 +43,7 @@ def speed(
     params: options.Params = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object a figure.")] = False,
 ) -> None:
-    """Measure latencies on one core, beside IPOPT's and cbfpy's. Keep the machine idle."""
+    """Measure latencies on one core, beside other solvers'. Keep the machine idle."""
     parts = [name.lower() for name in part or list(_PARTS)[:-1]]
     for name in parts:
         if name not in _PARTS:

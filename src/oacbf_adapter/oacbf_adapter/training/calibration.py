@@ -1,67 +1,47 @@
 """Scores held-out trajectories: the conformal threshold, its coverage, and the gates' quality."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from oacbf_adapter.gates import RISK_LIMIT, jensen_renyi, worst_cvar
-from oacbf_adapter.graph import Graphs, build_graphs, extent
-from oacbf_adapter.network import Prediction, forward
-from oacbf_adapter.training.labels import PENALTY
-from oacbf_adapter.training.shards import STRIDE, Shard, read_shard
-from oacbf_controller.geometry.obstacles import Obstacles
-from oacbf_controller.robots.base import DT, Robot
-
-Weights = Mapping[str, np.ndarray]
+from oacbf_adapter.graph import extent
+from oacbf_adapter.network import Weights, predict
+from oacbf_adapter.training.labels import PENALTY, targets
+from oacbf_adapter.training.shards import Shard, read_shard
 
 
-def _moments(shard: Shard) -> list[int]:
-    return list(np.flatnonzero(~np.isnan(shard.states[..., 0]).all(axis=0)))
-
-
-def _graphs(robot: Robot, shard: Shard, k: int) -> tuple[np.ndarray, Graphs]:
-    """Which trajectories have a k-th state, and the graphs there."""
-    alive = ~np.isnan(shard.states[:, k, 0])
-    obstacles = Obstacles(shard.obstacles[alive]).after(k * STRIDE * DT)
-    return alive, build_graphs(robot, shard.states[alive, k], obstacles, shard.goals[alive])
-
-
-def _predict(robot: Robot, weights: Weights, shard: Shard, k: int) -> tuple[np.ndarray, Prediction]:
-    alive, graphs = _graphs(robot, shard, k)
-    return alive, forward(weights, graphs, shard.gains[alive])
-
-
-def trajectory_scores(robot: Robot, weights: Weights, shard: Shard) -> np.ndarray:
+def trajectory_scores(weights: Weights, shard: Shard) -> np.ndarray:
     """Each trajectory's largest Jensen-Renyi divergence."""
-    scores = np.full(len(shard.gains), -np.inf)
-    for k in _moments(shard):
-        alive, prediction = _predict(robot, weights, shard, k)
-        scores[alive] = np.maximum(scores[alive], jensen_renyi(prediction))
+    scores = np.full(shard.trajectory[-1] + 1, -np.inf)
+    np.maximum.at(
+        scores, shard.trajectory, jensen_renyi(predict(weights, shard.graphs, shard.gains))[:, 0]
+    )
     return scores
 
 
-def support(robot: Robot, paths: Iterable[Path]) -> list[tuple[float, float]]:
-    """The range of each input along these trajectories, a quarter wider at either end."""
-    shards = map(read_shard, paths)
-    extents = np.array([extent(_graphs(robot, s, k)[1]) for s in shards for k in _moments(s)])
+def support(paths: Iterable[Path]) -> list[tuple[float, float]]:
+    """The range of each input in these shards, a quarter wider at either end."""
+    extents = np.array([extent(read_shard(path).graphs) for path in paths])
     low, high = extents[..., 0].min(axis=0), extents[..., 1].max(axis=0)
     spare = np.maximum((high - low) / 4, 0.05)
     return list(zip((low - spare).tolist(), (high + spare).tolist(), strict=True))
 
 
-def validate(
-    robot: Robot, weights: Weights, threshold: float, paths: Iterable[Path]
-) -> dict[str, float]:
+def validate(weights: Weights, threshold: float, paths: Iterable[Path]) -> dict[str, float]:
     """Errors of the mean, and the shares of safe and of failing rollouts that pass both gates."""
     squares, counts = np.zeros(2), np.zeros((2, 3))
     for shard in map(read_shard, paths):
-        prediction = _predict(robot, weights, shard, 0)[1]
-        squares += ((prediction.mean.mean(axis=0) - shard.labels) ** 2).sum(axis=0)
+        prediction, loss = (
+            predict(weights, shard.graphs, shard.gains),
+            targets(shard.labels)[..., 0],
+        )
+        errors = prediction.mean.mean(axis=0) - targets(shard.labels)
+        squares += np.nansum(errors**2, axis=(0, 1))
         passed = (jensen_renyi(prediction) <= threshold) & (worst_cvar(prediction) <= RISK_LIMIT)
-        loss = shard.labels[:, 0]
         kinds = np.array([loss <= RISK_LIMIT, loss >= PENALTY, np.isfinite(loss)])
-        counts += [kinds.sum(axis=1), (kinds & passed).sum(axis=1)]
+        counts += [kinds.sum(axis=(1, 2)), (kinds & passed).sum(axis=(1, 2))]
     total = max(counts[0, 2], 1)
     errors, shares = np.sqrt(squares / total), counts[1] / np.maximum(counts[0], 1)
     report = {

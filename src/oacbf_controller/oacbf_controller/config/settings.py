@@ -9,7 +9,7 @@ from oacbf_controller.geometry.footprint import Corners, checked_footprint
 
 Positive = Annotated[float, Field(gt=0)]
 Weights = tuple[Annotated[float, Field(ge=0)], ...]
-OF_THE_RUN = ("system", "method", "alpha", "model", "solver", "route")
+OF_THE_RUN = ("system", "method", "alpha", "model", "solver", "route", "search_budget")
 """The settings that are not attributes of the robot."""
 LIVE = ("limits", "cruise_speed", "margin")
 """The settings that can change while a robot runs."""
@@ -114,6 +114,9 @@ class Settings(BaseModel):
 
     update_period: float | None = Field(
         default=None, ge=0.01, description="Time between gain updates, s"
+    )
+    search_budget: float | None = Field(
+        default=None, gt=0, le=1, description="Share of the full search's rollouts to spend"
     )
     certificate_horizon: float | None = Field(
         default=None,

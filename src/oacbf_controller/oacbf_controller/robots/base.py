@@ -269,10 +269,10 @@ class Robot:
         return np.column_stack([placed.real, placed.imag])
 
     def _gaps(self, x: np.ndarray, obstacles: Obstacles) -> np.ndarray:
-        """From the robot's body at the state (n,) to each disc (M,), negative inside, m."""
+        """From the body at a state (n,), or one each (n, M), to discs (M,), negative inside, m."""
         if not self.footprint:
             return obstacles.gaps(x) - self.radius
-        local = (obstacles.centers - x[:2]) @ [1, 1j] * np.exp(-1j * self._angle(x))
+        local = (obstacles.centers - x[:2].T) @ [1, 1j] * np.exp(-1j * self._angle(x))
         return distances(self.footprint, local) - obstacles.radii
 
     def _angle(self, x: Any) -> Any:
@@ -349,7 +349,8 @@ class Robot:
         states = np.array(x, dtype=float, order="C")
         velocity = np.empty((*states.shape[:-1], 2))
         if velocity.size:
-            buffer, evaluate = self._velocity.map(velocity.size // 2).buffer()
+            each = self._velocity if velocity.size == 2 else self._velocity.map(velocity.size // 2)
+            buffer, evaluate = each.buffer()
             buffer.set_arg(0, states.reshape(-1).data)
             buffer.set_res(0, velocity.reshape(-1).data)
             evaluate()

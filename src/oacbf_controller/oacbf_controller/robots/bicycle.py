@@ -33,9 +33,7 @@ class Bicycle(Robot):
         stop_time=2.0,
     )
     adaptation = Adaptation(update_period=0.25, search_steps=(800, 6000))
-    training = Training(
-        {"theta": (-1.6, 1.6), "v": (0.2, 2.5)}, risk_decay=2.0, calibration_rollouts=200_000
-    )
+    training = Training({"theta": (-1.6, 1.6), "v": (0.2, 2.5)}, risk_decay=2.0)
     baselines = Baselines(
         {"low": 0.5, "high": 70.0, "best": 2.0, "decay_qp": 1.0},
         suite_start={"v": 0.2},

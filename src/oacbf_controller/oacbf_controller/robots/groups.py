@@ -53,11 +53,11 @@ class Training(NamedTuple):
     """Ranges of the goal's coordinates. By default, all round."""
     risk_decay: float = 4.0
     """The paper's lambda_2, in the inverse units of the chain's last barrier."""
-    risk_eta: float = 1.0
+    risk_eta: float = 1.5
     risk_beta: tuple[float, float] = (0.674, 2.5)
     """The paper's eta, beta_1 and beta_2. The betas count only where eta is above 1."""
-    rollouts: int = 100_000
-    calibration_rollouts: int = 20_000
+    rollouts: int = 200_000
+    calibration_rollouts: int = 3000
 
 
 class Baselines(NamedTuple):

@@ -29,9 +29,7 @@ class Quad2D(Robot):
         route_weights=(0, 0, 50, 40, 40, 10),
         rate_weights=(0.5, 0.5),
     )
-    training = Training(
-        {"theta": (-0.2, 0.2), "vx": (-1.0, 1.0), "vz": (-0.8, 0.8)}, calibration_rollouts=200_000
-    )
+    training = Training({"theta": (-0.2, 0.2), "vx": (-1.0, 1.0), "vz": (-0.8, 0.8)})
     baselines = Baselines({"best": 0.2, "decay_qp": 3.5, "decay_mpc": 0.05}, qp_baselines=True)
 
     def dynamics(self, x: Any, u: Any) -> Expressions:

@@ -51,7 +51,6 @@ class Quad3D(Robot):
             "vz": (-0.3, 0.3),
         },
         risk_decay=0.01,
-        calibration_rollouts=200_000,
     )
     baselines = Baselines({"best": 0.45})
 

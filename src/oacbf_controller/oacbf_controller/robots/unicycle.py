@@ -25,7 +25,7 @@ class Unicycle(Robot):
         look_ahead=0.5,
     )
     adaptation = Adaptation(update_period=0.1, certificate_horizon=4.0, search_steps=(1300, 1400))
-    training = Training({"theta": (-1.6, 1.6), "v": (-0.3, 1.0)}, calibration_rollouts=200_000)
+    training = Training({"theta": (-1.6, 1.6), "v": (-0.3, 1.0)})
     baselines = Baselines({"best": 0.09, "decay_qp": 2.0, "decay_mpc": 0.02}, qp_baselines=True)
 
     def dynamics(self, x: Any, u: Any) -> Expressions:

@@ -60,7 +60,7 @@ class Vtol(Robot):
         rollouts=3000,
         calibration_rollouts=1000,
     )
-    baselines = Baselines({"low": 0.06, "best": 0.12}, suites=False)
+    baselines = Baselines({"low": 0.06, "best": 0.08}, suites=False)
 
     def dynamics(self, x: Any, u: Any) -> Expressions:
         return _rates(x, u, x.vx, ca.hypot(x.vx, x.vz))

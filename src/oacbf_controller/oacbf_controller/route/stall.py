@@ -39,7 +39,7 @@ class StallWatch:
         ):
             self._anchor, self._since, self._turned = motion, now, 0.0
             return False
-        turned = math.acos(np.clip(motion.heading @ anchor.heading, -1, 1))
+        turned = math.acos(max(-1.0, min(motion.heading @ anchor.heading, 1.0)))
         self._turned = max(self._turned, turned)
         if now - self._since < PATIENCE + 1.5 * self._turned / turn_rate:
             return False

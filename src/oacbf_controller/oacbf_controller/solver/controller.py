@@ -165,6 +165,18 @@ class Controller:
         start = self.memory if memory is None else memory
         return self.engine.rollout(x, obstacles, task, steps, offer, start)
 
+    def takes(
+        self,
+        x: np.ndarray,
+        obstacles: Obstacles,
+        task: Task,
+        schedule: Schedule,
+        memory: np.ndarray | None = None,
+    ) -> bool:
+        """Whether the next step would be made with these gains, and be feasible."""
+        run = self.rollout(x, obstacles, task, 1, schedule, memory)
+        return run.outcome != "infeasible" and tuple(run.log["gains"][0]) == schedule.gains
+
 
 def schedule_in(memory: np.ndarray) -> Schedule | None:
     """The schedule that a controller's memory is following, if it has one."""

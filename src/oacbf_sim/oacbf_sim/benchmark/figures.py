@@ -61,9 +61,12 @@ def _of_results(tables: list[Table]) -> _Drawn:
     if learned:
         caption = (
             "Failures against the number of obstacles. oacbf-net reads a graph of the obstacles "
-            "and oacbf-fc only the nearest. Training scenes hold at most 10."
+            "and oacbf-fc only the nearest. Training scenes hold up to 18."
         )
         yield "crowding", caption, results.crowding_figure(learned)
+    if any(row.settings.search_budget for row in tables[-1].rows):
+        caption = f"Suite {tables[-1].suite} at each search budget, with paired 95 % intervals."
+        yield "budget", caption, results.budget_figure(tables[-1])
 
 
 def _model(settings: Settings) -> Path | None:
@@ -112,8 +115,8 @@ def _of_the_model(section: _Section) -> _Drawn:
     controller, path = controller_for(graph_rows[0]), model_path(graph_rows[0])
     caption = (
         "The safety-loss density that labels the training data, at each position of a robot that "
-        "drives along the arrow, near a disc of radius 1 m. On the line it is 1: beyond that, no "
-        "admissible input meets the barrier constraint."
+        "drives along the arrow, near a disc of radius 1 m. On the line it is at its limit: "
+        "no admissible input meets the barrier, or the robot heads for the disc from too near."
     )
     yield "density", caption, risk.density_figure(controller)
     if path and path.is_file() and (model := load_model(path)).can_read(controller.problem):
@@ -122,4 +125,4 @@ def _of_the_model(section: _Section) -> _Drawn:
             "and the disc's bearing. On the line it is 1, the limit of the risk gate. States "
             "outside a gain's inner safe set are not trained on, and never reach the network."
         )
-        yield "risk", caption, risk.prediction_figure(controller.robot, model)
+        yield "risk", caption, risk.prediction_figure(controller, model)

@@ -1,5 +1,6 @@
 """Which rows a benchmark has, from the names on a command line."""
 
+import re
 from pathlib import Path
 
 from oacbf_adapter.methods import METHODS, find_method
@@ -41,8 +42,10 @@ def _ready(settings: Settings) -> bool:
 
 
 def _parse(base: Settings, label: str) -> Settings:
-    """`METHOD`, `METHOD:GAIN[,GAIN]` or `METHOD:MODEL_FILE`."""
+    """`METHOD`, `METHOD:GAIN[,GAIN]` or `METHOD:MODEL_FILE`. `METHOD@SHARE` has that budget."""
     name, _, argument = label.partition(":")
+    if budgeted := re.fullmatch(r"(oacbf|oacbf-search)@(.*)", name):
+        name, base = budgeted[1], base.updated(f"--method {label}", search_budget=budgeted[2])
     method = find_method(name := locate(name, Path.cwd()))
     source = f"--method {label}"
     # A parameter file's gains are those of its own method, and so is its model.

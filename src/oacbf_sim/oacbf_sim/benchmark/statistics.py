@@ -29,6 +29,8 @@ class Summary(NamedTuple):
     pairs: int
     control_us: float
     guard_share: float | None
+    rollout_steps: float
+    """That were simulated for a trip, on average."""
 
 
 def summarise(trials: list[Trial], reference: list[Trial]) -> Summary:
@@ -46,6 +48,7 @@ def summarise(trials: list[Trial], reference: list[Trial]) -> Summary:
         pairs=len(pairs),
         control_us=float(np.median([trial.control_us for trial in trials])),
         guard_share=float(np.average(shares, weights=weights)) if guarded else None,
+        rollout_steps=float(np.mean([trial.rollout_steps for trial in trials])),
     )
 
 

@@ -34,6 +34,7 @@ class Trial(NamedTuple):
     obstacles: int
     guard_share: float | None = None
     """Of the steps, in which the guard changed the input. None without the guard."""
+    rollout_steps: int = 0
 
     @property
     def failed(self) -> bool:

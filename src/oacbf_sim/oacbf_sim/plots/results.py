@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from oacbf_sim.benchmark.statistics import Estimate, rate
 from oacbf_sim.benchmark.tables import Table
 from oacbf_sim.benchmark.trials import Row
 from oacbf_sim.plots import drawing
+
+SEARCHES = ("oacbf", "oacbf-search")
 
 
 def overview_figure(tables: list[Table]) -> Figure:
@@ -51,6 +53,34 @@ def crowding_figure(rows: list[Row]) -> Figure:
     axes.set(xlabel="obstacles in the scene", ylabel="failed (%)")
     axes.grid(alpha=0.3)
     axes.legend(ncols=len(labels), loc="lower center", bbox_to_anchor=(0.5, 1.0), frameon=False)
+    return figure
+
+
+def budget_figure(table: Table) -> Figure:
+    """Trip time and failures against the rollouts that were spent, with and without the network."""
+    figure = drawing.new_figure(10.5, 3.2)
+    times, fails = figure.subplots(1, 2, sharex=True)
+    for method in SEARCHES:
+        rows = zip(table.rows, table.summaries, strict=True)
+        points = sorted(
+            (s for row, s in rows if row.settings.method == method), key=lambda s: s.rollout_steps
+        )
+        spent = [summary.rollout_steps for summary in points]
+        for axes, estimates, unit in (
+            (times, [s.ratio for s in points], 1),
+            (fails, [s.fail for s in points], 100),
+        ):
+            values, errors = _with_errors(estimates)
+            axes.errorbar(spent, unit * values, unit * errors, marker="o", capsize=2, label=method)
+    times.set(ylabel=f"trip time / {drawing.short_label(table.rows[0].label)}", title=table.system)
+    fails.set(ylabel="failed (%)")
+    for axes in (times, fails):
+        axes.set(xscale="log", xlabel="rollout steps for a trip")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.grid(alpha=0.3)
+    times.legend()
     return figure
 
 

@@ -42,7 +42,8 @@ def comparison_figure(runs: list[Run], columns: int = 2) -> Figure:
     grid = figure.add_gridspec(2, height_ratios=[rows * (height + 0.6) + 0.4, 2.3])
     upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     panels = upper.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
-    speeds, gains = lower.subplots(1, 2)
+    flown = "elevator" in runs[0].robot.inputs
+    speeds, *elevator, gains = lower.subplots(1, 2 + flown)
     scale = speed_scale(runs)
     for axes, run in zip(panels, runs, strict=False):
         drawing.draw_stage(axes, runs)
@@ -50,6 +51,10 @@ def comparison_figure(runs: list[Run], columns: int = 2) -> Figure:
         axes.set_title(caption(run), fontsize="medium")
         axes.label_outer()
         speeds.plot(run.times, run.robot.speed(run.states), label=run.method, linewidth=1.2)
+        for each in elevator:
+            angles = np.degrees(run.inputs[:, run.robot.inputs.index("elevator")])
+            each.plot(run.times[:-1], angles, linewidth=1.2)
+            each.set(xlabel="time (s)", ylabel="elevator (°)", xlim=(0, _time_shown(runs)))
     for axes in panels[len(runs) :]:
         axes.set_visible(False)
     upper.colorbar(line, ax=panels, label="speed (m/s)", shrink=0.8, aspect=30)

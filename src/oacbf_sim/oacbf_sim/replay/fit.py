@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from oacbf_bridge.odometry import MOVING
+from oacbf_bridge.reckoner import DRIVER_PATIENCE
 
 _DELAYS = np.arange(0, 1.001, 0.0125)  # s
 _RATES = np.geomspace(0.1, 12, 97)  # m/s^2
 _TRACKING = 1.0  # s in which a simulation is drawn back to the measured speed
-_PATIENCE = 0.5  # s after which it is not known whether a command still holds
 _STEP = 0.025  # s
 
 
@@ -40,8 +40,8 @@ class Fit:
     def command(self, time: float, speed: float) -> None:
         """A command that left at this time."""
         last_time, last = self._commands[-1]
-        if time - last_time > _PATIENCE and last:
-            self._commands.append((last_time + _PATIENCE, math.nan))
+        if time - last_time > DRIVER_PATIENCE and last:
+            self._commands.append((last_time + DRIVER_PATIENCE, math.nan))
         if speed != self._commands[-1][1] or speed:
             self._commands.append((time, speed))
         while len(self._commands) > 2 and self._commands[1][0] < time - _DELAYS[-1] - 2:
@@ -56,10 +56,16 @@ class Fit:
         times, values = np.array(self._commands).T
         recent = values[max(np.searchsorted(times, then - _DELAYS[-1]) - 1, 0) :]
         recent = np.where(np.isnan(recent) & (abs(before) < MOVING), 0.0, recent)
-        stale = values[-1] != 0 and time - times[-1] > _PATIENCE
+        stale = values[-1] != 0 and time - times[-1] > DRIVER_PATIENCE
         sign = np.sign(before)
         forced = sign * speed < min(abs(before) - 0.01, np.min(sign * recent) - 0.05)
-        if not trusted or stale or forced or time - then > _PATIENCE or np.isnan(recent).any():
+        if (
+            not trusted
+            or stale
+            or forced
+            or time - then > DRIVER_PATIENCE
+            or np.isnan(recent).any()
+        ):
             self._speeds[:], self._pending[:] = speed, 0
             return
         if np.ptp(recent) < 1e-3 and abs(recent[0] - speed) < 0.05 and np.ptp(self._speeds) < 0.01:

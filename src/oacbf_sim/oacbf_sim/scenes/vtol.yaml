@@ -1,25 +1,27 @@
-# A quadplane leaves cruise, passes a balloon, clears a wall and lands behind it.
+# The paper's case study: a quadplane leaves cruise, passes under a balloon and over a wall, and
+# lands behind it. The discs lie as in its authors' library, tkkim-robot/safe_control.
 system: vtol
-start: {x: 0.0, z: 9.0, vx: 18.0}
-waypoints: [[75.0, 9.0], [75.0, 0.5]]
-time_limit: 40
+start: {x: 2.0, z: 10.0, vx: 20.0}
+waypoints: [[70.0, 10.0], [70.0, 0.5]]
+time_limit: 30
 obstacles:
-  - {center: [58.0, 12.0], radius: 1.8}
-  - {center: [71.0, 0.6], radius: 0.6}
-  - {center: [71.0, 1.7], radius: 0.6}
-  - {center: [71.0, 2.8], radius: 0.6}
-  - {center: [71.0, 3.9], radius: 0.6}
-  - {center: [71.0, 5.0], radius: 0.6}
-  - {center: [71.0, 6.1], radius: 0.6}
-  - {center: [71.0, 7.2], radius: 0.6}
-  - {center: [79.0, 0.6], radius: 0.6}
-  - {center: [79.0, 1.7], radius: 0.6}
-  - {center: [79.0, 2.8], radius: 0.6}
-  - {center: [79.0, 3.9], radius: 0.6}
-  - {center: [79.0, 5.0], radius: 0.6}
-  - {center: [79.0, 6.1], radius: 0.6}
-  - {center: [79.0, 7.2], radius: 0.6}
-  - {center: [79.0, 8.3], radius: 0.6}
-  - {center: [79.0, 9.4], radius: 0.6}
-  - {center: [79.0, 10.5], radius: 0.6}
-  - {center: [79.0, 11.6], radius: 0.6}
+  - {center: [60.0, 12.0], radius: 1.5}
+  - {center: [67.0, 6.0], radius: 0.5}
+  - {center: [67.0, 7.0], radius: 0.5}
+  - {center: [67.0, 8.0], radius: 0.5}
+  - {center: [67.0, 9.0], radius: 0.5}
+  - {center: [73.0, 1.0], radius: 0.5}
+  - {center: [73.0, 2.0], radius: 0.5}
+  - {center: [73.0, 3.0], radius: 0.5}
+  - {center: [73.0, 4.0], radius: 0.5}
+  - {center: [73.0, 5.0], radius: 0.5}
+  - {center: [73.0, 6.0], radius: 0.5}
+  - {center: [73.0, 7.0], radius: 0.5}
+  - {center: [73.0, 8.0], radius: 0.5}
+  - {center: [73.0, 9.0], radius: 0.5}
+  - {center: [73.0, 10.0], radius: 0.5}
+  - {center: [73.0, 11.0], radius: 0.5}
+  - {center: [73.0, 12.0], radius: 0.5}
+  - {center: [73.0, 13.0], radius: 0.5}
+  - {center: [73.0, 14.0], radius: 0.5}
+  - {center: [73.0, 15.0], radius: 0.5}

@@ -30,6 +30,47 @@ _OPTIONS = {
 }
 
 
+class Stages:
+    """A step's problem in symbols, for this many obstacles. `numbers` fills in `given`."""
+
+    def __init__(self, problem: Problem, count: int) -> None:
+        n, m, horizon = len(problem.robot.states), problem.controls, problem.horizon
+        shapes = [
+            [n],
+            [problem.parameters.nbytes // 8],
+            [5, count],
+            [problem.robot.tuning.gain_count],
+        ]
+        shapes += [[1], [n], [m], [m, horizon], [n], [m, horizon], [m]]
+        self._problem, self._given = problem, [ca.SX.sym("p", *shape) for shape in shapes]
+        self.start, self.previous = self._given[0], self._given[-1]
+        self.given = ca.veccat(*self._given)
+
+    @staticmethod
+    def numbers(instance: Instance) -> np.ndarray:
+        """The values of `given`."""
+        around = instance.around
+        parts = around.x, around.calls.parameters, instance.obstacles.rows, *instance[2:10]
+        return np.concatenate([np.ravel(part) for part in parts])
+
+    def step(self, k: int, x: ca.SX, control: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """The next state, and the stage's rows for the obstacles and the constraints."""
+        (p, discs, gains, clearance), functions = self._given[1:5], self._problem.functions
+        features, predicted = functions["row_features"](x, control, gains, clearance, p)
+        moved = ca.vertcat(
+            discs[:2, :] + k * self._problem.robot._stage * discs[3:, :], discs[2:, :]
+        )
+        rows = [functions["row_value"](features, moved[:, j]) for j in range(discs.size2())]
+        rows += ca.vertsplit(functions["constraint_rows"](x, control, gains, p))[:-1]
+        return predicted, ca.vertcat(*rows)
+
+    def cost(self, k: int, before: ca.SX, control: ca.SX, later: ca.SX) -> ca.SX:
+        """Of stage k's control, after the control `before`, and of the state that it leads to."""
+        on_state, on_rate, on_control, reference, desired = self._given[5:10]
+        cost = ca.dot(on_state, (later - reference) ** 2) + ca.dot(on_rate, (control - before) ** 2)
+        return (cost + ca.dot(on_control[:, k], (control - desired[:, k]) ** 2)) / 2
+
+
 class Ipopt:
     """The plan is judged by its own rows, like any other solver's, and not by IPOPT's word."""
 
@@ -60,10 +101,9 @@ class Ipopt:
         solver, stages = self._solvers[count], np.ones((problem.horizon, 1))
         inset = instance.limit_backoff / CONSTANTS["LIMIT_SCALE"]
         n, rows = len(around.x), count + len(problem.constraints)
-        numbers = around.x, around.calls.parameters, instance.obstacles.rows, *instance[2:10]
         result = solver(
             x0=np.hstack([guess.controls, guess.states[1:]]).ravel(),
-            p=np.concatenate([np.ravel(part) for part in numbers]),
+            p=Stages.numbers(instance),
             lbx=np.hstack([stages * instance.box[0], instance.lowest + inset]).ravel(),
             ubx=np.hstack([stages * instance.box[1], instance.highest - inset]).ravel(),
             lbg=np.outer(problem.barrier_backoff, [0] * n + [1] * rows).ravel(),
@@ -80,34 +120,14 @@ class Ipopt:
         return np.vstack([table[1:], table[-1:]]).ravel()
 
     def _build(self, count: int) -> ca.Function:
-        problem, functions = self._problem, self._problem.functions
-        n, m, horizon = len(problem.robot.states), problem.controls, problem.horizon
-        shapes = [
-            [n],
-            [problem.parameters.nbytes // 8],
-            [5, count],
-            [problem.robot.tuning.gain_count],
-        ]
-        shapes += [[1], [n], [m], [m, horizon], [n], [m, horizon], [m]]
-        given = [ca.SX.sym("p", *shape) for shape in shapes]
-        x, p, discs, gains, clearance, on_state, on_rate, on_control, reference, desired, before = (
-            given
-        )
-        unknowns = ca.SX.sym("w", m + n, horizon)
-        cost, rows = ca.SX(0), []
-        for k in range(horizon):
-            control, later = unknowns[:m, k], unknowns[m:, k]
-            features, predicted = functions["row_features"](x, control, gains, clearance, p)
-            rows.append(later - predicted)
-            for j in range(count):
-                disc = ca.vertcat(
-                    discs[:2, j] + k * problem.robot._stage * discs[3:, j], discs[2:, j]
-                )
-                rows.append(functions["row_value"](features, disc))
-            rows += ca.vertsplit(functions["constraint_rows"](x, control, gains, p))[:-1]
-            cost += ca.dot(on_state, (later - reference) ** 2)
-            cost += ca.dot(on_rate, (control - before) ** 2)
-            cost += ca.dot(on_control[:, k], (control - desired[:, k]) ** 2)
+        problem, stages = self._problem, Stages(self._problem, count)
+        unknowns = ca.SX.sym("w", problem.controls + len(problem.robot.states), problem.horizon)
+        x, before, cost, rows = stages.start, stages.previous, ca.SX(0), []
+        for k in range(problem.horizon):
+            control, later = unknowns[: problem.controls, k], unknowns[problem.controls :, k]
+            predicted, barriers = stages.step(k, x, control)
+            rows += [later - predicted, barriers]
+            cost += stages.cost(k, before, control, later)
             x, before = later, control
-        nlp = {"x": ca.vec(unknowns), "p": ca.veccat(*given), "f": cost / 2, "g": ca.vertcat(*rows)}
+        nlp = {"x": ca.vec(unknowns), "p": stages.given, "f": cost, "g": ca.vertcat(*rows)}
         return ca.nlpsol("reference", "ipopt", nlp, {**_OPTIONS, "record_time": True})
