@@ -57,6 +57,17 @@ def test_a_safe_schedule_beats_a_faster_one_that_fails():
     assert (search.best.schedule, search.best.safe) == (careful, True)
 
 
+def test_a_schedule_is_still_a_candidate_at_the_step_in_which_its_phase_changes():
+    controller, discs = controller_for(Settings()), Obstacles.checked([(5, 0.2, 0.5)])
+    controller.reset()
+    bold, careful = (Schedule.constant([gain, gain]).first for gain in (0.3, 0.08))
+    run = controller.rollout(np.zeros(4), discs, GOAL, 2, Schedule(bold, 2, careful))
+    search = Search(controller, run.x, discs, GOAL, run.memory)
+    search.consider(due := Schedule(bold, 0, careful))
+    assert search.best.safe
+    assert search.best.schedule == due
+
+
 def test_adapting_is_safe_and_faster_than_the_best_fixed_gain():
     scenes = [dense("unicycle", number) for number in range(12)]
     runs = {

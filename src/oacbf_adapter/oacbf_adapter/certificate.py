@@ -176,7 +176,7 @@ class Search:
         robot, task = self._controller.robot, self._task
         run = self._run(self._x, self._obstacles, 1, schedule, self._memory)
         self.steps += 1
-        if schedule_in(run.memory) != _a_step_later(schedule):
+        if schedule_in(run.memory) not in _a_step_later(schedule):
             return None
         done, cost, closing, remaining = 1, 0.0, 1.0, _remaining(robot, task, run)
         splits: list[float] = []
@@ -221,5 +221,8 @@ def _slowness(robot: Robot, task: Task, run: Rollout) -> float:
     return _REGAIN * min(max(1 - gained / robot.period, 0.0), 1.0) ** 2
 
 
-def _a_step_later(schedule: Schedule) -> Schedule:
-    return schedule._replace(hold=max(schedule.hold - 1, 0))
+def _a_step_later(schedule: Schedule) -> list[Schedule]:
+    """What a controller that took the schedule may be following. It may just have changed phase."""
+    if schedule.hold:
+        return [schedule._replace(hold=schedule.hold - 1)]
+    return [schedule, Schedule(schedule.then, 0, schedule.then)]
