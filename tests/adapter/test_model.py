@@ -13,7 +13,7 @@ from oacbf_adapter.model import MODELS, load_model, model_path, save_model
 from oacbf_adapter.network import in_own_units
 from oacbf_adapter.network import predict as predict_graphs
 from oacbf_adapter.screening import Screen, candidate_gains
-from oacbf_adapter.training.calibration import trajectory_scores
+from oacbf_adapter.training.calibration import risk_limit, trajectory_scores, validate
 from oacbf_adapter.training.shards import Job, make_shard
 from oacbf_controller.config.parameters import read_settings
 from oacbf_controller.config.settings import Settings
@@ -176,6 +176,17 @@ def test_the_network_s_method_takes_the_verified_gain_that_loses_least_time():
     best = screen.gains[scores.verified][scores.time_lost[scores.verified].argmin()]
     decision = make_adapter(settings, controller)._decide(X, discs, task)
     assert (decision.schedule.gains, decision.verified) == (tuple(best), "network")
+
+
+def test_the_risk_limit_is_lowered_until_few_failures_pass(tmp_path):
+    weights = dict(load_model(MODELS / "bicycle.safetensors").weights)
+    weights["member.3.bias"] = weights["member.3.bias"] - np.float32([1.6, 0, 0, 0])  # too hopeful
+    shard = make_shard(Job(Settings(system="bicycle").model_dump_json(), 1, "validation", 0, 100))
+    np.savez(path := tmp_path / "shard.npz", format_version=2, **shard._asdict())
+    limit = risk_limit(weights, 1e30, [path])
+    passed = [validate(weights, 1e30, each, [path])["failing_passed"] for each in (limit, 1.0)]
+    assert limit < 1
+    assert passed[0] < passed[1] / 2
 
 
 def test_a_model_of_format_1_predicts_what_it_did():

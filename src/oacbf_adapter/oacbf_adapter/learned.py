@@ -175,7 +175,8 @@ class CertifiedAdapter(NetworkAdapter):
         if share == 1:  # among people, manoeuvres take their turn at the processor
             self._in_vain, self.period = 0.0, usual * (1 + search.among_movers)
         elif best and best.safe:
-            rest = min(self.period * search.overspent, _LONGEST_REST * best.lasts)
+            longest = min(usual / self._budget, _LONGEST_REST * best.lasts)
+            rest = min(self.period * search.overspent, longest)
             self._in_vain, self.period = 0.0, max(self.period, rest)
         else:
             self._in_vain += search.steps

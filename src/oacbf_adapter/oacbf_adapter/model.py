@@ -13,6 +13,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from oacbf_adapter import family
+from oacbf_adapter.gates import RISK_LIMIT
 from oacbf_adapter.graph import BARRIERS, own_states
 from oacbf_adapter.network import ENCODERS, weight_shapes
 from oacbf_controller.config.files import write_atomically
@@ -54,6 +55,8 @@ class Description(BaseModel):
     """`closed_loop_settings`. The family's model has those of each `drive`, without the sizes."""
     threshold: float
     """The calibrated bound on the Jensen-Renyi divergence."""
+    risk_limit: float = Field(default=RISK_LIMIT, gt=0, le=RISK_LIMIT)
+    """The calibrated bound on the CVaR of the safety loss."""
     support: list[tuple[float, float]]
     """The range of each input that the network is trusted on, as `graph.extent` orders them."""
     calibration: dict[str, Any]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oacbf_adapter.gates import RISK_LIMIT, jensen_renyi, supported, worst_cvar
+from oacbf_adapter.gates import jensen_renyi, supported, worst_cvar
 from oacbf_adapter.graph import build_graph, extent
 from oacbf_adapter.model import Model
 from oacbf_adapter.network import predict
@@ -68,7 +68,7 @@ class Screen:
         time_lost = prediction.mean[:, 0, :, 1].mean(0)
         if current:
             time_lost = time_lost + _STEADINESS * self._distance(np.log(current.gains))
-        return Screening(inside, certain, certain & (risk <= RISK_LIMIT), risk, time_lost)
+        return Screening(inside, certain, certain & (risk <= about.risk_limit), risk, time_lost)
 
     def choose(
         self, scores: Screening, current: Schedule | None, takes: Callable[[Schedule], bool]

@@ -11,6 +11,9 @@ from oacbf_adapter.network import Weights, predict
 from oacbf_adapter.training.labels import PENALTY, targets
 from oacbf_adapter.training.shards import Shard, read_shard
 
+MISSED = 0.03
+"""The greatest share of failing rollouts that may pass the gates."""
+
 
 def trajectory_scores(weights: Weights, shard: Shard) -> np.ndarray:
     """Each trajectory's largest Jensen-Renyi divergence."""
@@ -29,7 +32,23 @@ def support(paths: Iterable[Path]) -> list[tuple[float, float]]:
     return list(zip((low - spare).tolist(), (high + spare).tolist(), strict=True))
 
 
-def validate(weights: Weights, threshold: float, paths: Iterable[Path]) -> dict[str, float]:
+def risk_limit(weights: Weights, threshold: float, paths: Iterable[Path]) -> float:
+    """The paper's limit on the risk, lowered until at most `MISSED` of these failures pass.
+
+    Where failures are rare, a Gaussian's tail is too thin for them.
+    """
+    risks = [np.array([np.inf])]
+    for shard in map(read_shard, paths):
+        prediction = predict(weights, shard.graphs, shard.gains)
+        risk = np.where(jensen_renyi(prediction) <= threshold, worst_cvar(prediction), np.inf)
+        risks.append(risk[targets(shard.labels)[..., 0] >= PENALTY])
+    ranked = np.sort(np.concatenate(risks))
+    return float(np.clip(ranked[int(MISSED * len(ranked))] - 1e-6, RISK_LIMIT / 4, RISK_LIMIT))
+
+
+def validate(
+    weights: Weights, threshold: float, limit: float, paths: Iterable[Path]
+) -> dict[str, float]:
     """Errors of the mean, and the shares of safe and of failing rollouts that pass both gates."""
     squares, counts = np.zeros(2), np.zeros((2, 3))
     for shard in map(read_shard, paths):
@@ -39,7 +58,7 @@ def validate(weights: Weights, threshold: float, paths: Iterable[Path]) -> dict[
         )
         errors = prediction.mean.mean(axis=0) - targets(shard.labels)
         squares += np.nansum(errors**2, axis=(0, 1))
-        passed = (jensen_renyi(prediction) <= threshold) & (worst_cvar(prediction) <= RISK_LIMIT)
+        passed = (jensen_renyi(prediction) <= threshold) & (worst_cvar(prediction) <= limit)
         kinds = np.array([loss <= RISK_LIMIT, loss >= PENALTY, np.isfinite(loss)])
         counts += [kinds.sum(axis=(1, 2)), (kinds & passed).sum(axis=(1, 2))]
     total = max(counts[0, 2], 1)

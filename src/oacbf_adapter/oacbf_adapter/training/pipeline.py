@@ -17,7 +17,7 @@ from oacbf_adapter.gates import COVERAGE, conformal_threshold
 from oacbf_adapter.graph import BARRIERS, own_states
 from oacbf_adapter.model import Description, Model, closed_loop_settings, family_settings
 from oacbf_adapter.training import shards
-from oacbf_adapter.training.calibration import support, trajectory_scores, validate
+from oacbf_adapter.training.calibration import risk_limit, support, trajectory_scores, validate
 from oacbf_adapter.training.sampling import GAINS
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError
@@ -156,8 +156,10 @@ class Training:
             return np.concatenate([trajectory_scores(weights, shards.read_shard(p)) for p in paths])
 
         threshold = conformal_threshold(scores("calibration"))
+        limit = risk_limit(weights, threshold, self._validation)
         found = {
             "threshold": threshold,
+            "risk_limit": limit,
             "support": support(self._training + self._validation),
             "calibration": {
                 "trajectories": self.counts["calibration"],
@@ -174,7 +176,7 @@ class Training:
                 "safety_loss": {
                     name: getattr(robot, name) for name in ("risk_decay", "risk_eta", "risk_beta")
                 },
-                "validation": validate(weights, threshold, self._validation),
+                "validation": validate(weights, threshold, limit, self._validation),
             },
         }
         return Model(weights, about.model_copy(update=found))

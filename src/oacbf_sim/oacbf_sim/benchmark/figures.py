@@ -122,7 +122,7 @@ def _of_the_model(section: _Section) -> _Drawn:
     if path and path.is_file() and (model := load_model(path)).can_read(controller.problem):
         caption = (
             "The ensemble's mean predicted risk against the gap to one disc, the robot's speed "
-            "and the disc's bearing. On the line it is 1, the limit of the risk gate. States "
+            "and the disc's bearing. The line is the limit of the risk gate. States "
             "outside a gain's inner safe set are not trained on, and never reach the network."
         )
         yield "risk", caption, risk.prediction_figure(controller, model)

@@ -84,7 +84,14 @@ def prediction_figure(controller: Controller, model: Model) -> Figure:
             gains = np.full((len(states), 1, robot.tuning.gain_count), gain)
             risk = predict(model.weights, graphs, gains).mean[..., 0].mean(0).reshape(gaps.shape)
             image = axes.pcolormesh(gaps, speeds, risk, cmap=_COLOURS, vmin=0, vmax=PENALTY)
-            axes.contour(gaps, speeds, risk, [RISK_LIMIT], colors=drawing.INK, linewidths=0.8)
+            axes.contour(
+                gaps,
+                speeds,
+                risk,
+                [model.description.risk_limit],
+                colors=drawing.INK,
+                linewidths=0.8,
+            )
             axes.set(xlabel="gap to the disc (m)", ylabel="speed (m/s)")
             axes.set_title(f"gain {gain:.2g}, bearing {degrees}°", fontsize="medium")
             axes.label_outer()
