@@ -10,6 +10,7 @@ import pytest
 
 from oacbf import SafetyFilter
 from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_controller.solver.layout import flat
 
 HOVERCRAFT = Path(__file__).parents[2] / "examples" / "hovercraft.py"
 CART = [(0.85, 0.25), (-0.15, 0.25), (-0.15, -0.25), (0.85, -0.25)]
@@ -189,3 +190,16 @@ def test_a_sound_robot_with_noisy_states_is_not_accused():
         a, omega = safety.step(seen, [], velocity=(0.5 + 0.4 * math.sin(step / 15), 0.3)).input
         x += 0.05 * np.array([x[3] * math.cos(x[2]), x[3] * math.sin(x[2]), omega, a])
     assert safety._loop.mismatch.findings() == []
+
+
+def test_a_step_s_allowance_covers_a_body_that_swings_out_and_back():
+    nose = [(0.8, 0.1), (-0.2, 0.1), (-0.2, -0.1), (0.8, -0.1)]
+    controller = SafetyFilter("quad2d", method="fixed-best", period=0.1, footprint=nose)
+    controller = controller._loop.controller
+    x, u = np.array([0, 0, 0, 3, 0, 0.9]), np.array([2.5, 5.5])  # 18 rad/s^2 against the turn
+    after = controller.advance(x, u)
+    said = controller.problem.functions["swept_features"](
+        x, after, u, [0, 0.1, 0, 0], flat(controller.problem.parameters)
+    )[1]
+    assert after[2] == pytest.approx(0, abs=1e-6)
+    assert float(said[0]) >= 0.8 * 0.9**2 / (2 * 18)

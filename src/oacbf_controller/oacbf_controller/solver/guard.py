@@ -103,10 +103,13 @@ def _sweep(s: Symbols) -> list[ca.Function]:
     start, seconds, view, ring = ca.vertsplit(span)
     shown = {name: view == index for index, name in enumerate(VIEWS)}
     size = robot.dimensions
-    rates = [robot.flow(x, u, true=True)[:size] for x in (before, after)]
+    rates = [robot.flow(x, u, true=True) for x in (before, after)]
     step, velocities = (after - before)[:2], [rate[:2] for rate in rates]
     length, swing = ca.norm_2(step), p.radius if robot.footprint else 0.0
-    turned = swing * ca.fabs(robot._angle(after) - robot._angle(before))
+    # An angle that is driven by a torque can swing out and back within the step.
+    turn = robot._angle(after) - robot._angle(before)
+    sway = _HERMITE * sum(ca.fabs(turn - seconds * robot._angle(rate)) for rate in rates)
+    turned = swing * (ca.fabs(turn) + 2 * sway)
 
     # The path bows to the side of its chord, and runs past the chord's ends only if it reverses.
     unit = step / ca.fmax(length, 1e-12)
