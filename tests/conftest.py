@@ -88,7 +88,13 @@ class Process(subprocess.Popen):
     def __init__(self, arguments, log):
         self.log = log
         with log.open("w") as file:
-            super().__init__([sys.executable, *arguments], stdout=file, stderr=file)
+            super().__init__(
+                [sys.executable, *arguments],
+                stdout=file,
+                stderr=file,
+                # A shell's background jobs, and so their children, ignore Ctrl-C.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            )
 
     def output(self):
         return self.log.read_text()

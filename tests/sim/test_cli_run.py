@@ -67,7 +67,7 @@ def test_a_parameter_file_takes_effect(folder, capsys):
 
 
 def test_a_model_that_does_not_fit_is_mentioned_once(folder, capsys):
-    (folder / "wide.yaml").write_text("/**: {ros__parameters: {radius: 0.137}}")
+    (folder / "wide.yaml").write_text("/**: {ros__parameters: {radius: 0.07}}")
     invoke(["run", "mes scènes", "--params", "wide.yaml", "--jobs", "1"])
     assert capsys.readouterr().err.count("oacbf: note:") == 1
 

@@ -33,15 +33,16 @@ class Table(NamedTuple):
     def cells(self, with_paper: bool = True) -> list[list[str]]:
         """The heading and each row, as plain text."""
         paired = f"Time / {self.rows[0].label}"
-        lines = [
-            ["Method", "Trials", "Fail %", "Reach %", "Time, s", paired, "Guard %", "Rollout steps"]
-        ]
+        lines = [["Method", "Trials", "Fail %", "Reach %", "Time, s", paired, "Guard %"]]
         for index, (row, summary) in enumerate(zip(self.rows, self.summaries, strict=True)):
             rates = [_percent(summary.fail), _percent(summary.reach)]
             times = [_spread(summary.time), _spread(summary.ratio) if index else _NONE]
             guard = "off" if summary.guard_share is None else f"{100 * summary.guard_share:.2f}"
-            steps = f"{summary.rollout_steps:,.0f}" if summary.rollout_steps else _NONE
-            lines.append([row.label, str(summary.trials), *rates, *times, guard, steps])
+            lines.append([row.label, str(summary.trials), *rates, *times, guard])
+        if any(row.settings.search_budget for row in self.rows):
+            steps = [f"{summary.rollout_steps:,.0f}" for summary in self.summaries]
+            for line, cell in zip(lines, ["Rollout steps", *steps], strict=True):
+                line.append(cell)
         known = _published()["systems"].get(self.system) if with_paper else None
         if known and self.suite == _published()["suite"]:
             lines[0].append("Paper: fail / reach / time")
