@@ -11,7 +11,7 @@ from oacbf_adapter.network import Weights, predict
 from oacbf_adapter.training.labels import PENALTY, targets
 from oacbf_adapter.training.shards import Shard, read_shard
 
-MISSED = 0.03
+MISSED = 0.05
 """The greatest share of failing rollouts that may pass the gates."""
 
 
