@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from oacbf_sim.benchmark.statistics import Estimate, rate
 from oacbf_sim.benchmark.tables import Table
@@ -76,7 +76,7 @@ def budget_figure(table: Table) -> Figure:
     fails.set(ylabel="failed (%)")
     for axes in (times, fails):
         axes.set(xscale="log", xlabel="rollout steps for a trip")
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_locator(FixedLocator([k * 10**n for n in range(9) for k in (1, 2, 5)]))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.grid(alpha=0.3)
