@@ -121,6 +121,18 @@ def test_two_robots_that_meet_head_on_pass_on_the_side_that_is_set(tmp_path, sid
     assert sign * runs[0].states[:, 1].mean() > 0.1 < -sign * runs[1].states[:, 1].mean()
 
 
+@pytest.mark.parametrize("offset", [0.0, 0.02, -0.03])
+def test_two_robots_pass_in_a_corridor_with_little_to_spare(tmp_path, offset):
+    walls = [
+        {"center": [x / 5, side * 0.9], "radius": 0.1} for x in range(-5, 45) for side in (-1, 1)
+    ]
+    other = f"{{start: {{x: 8, y: {offset}, theta: {np.pi}}}, waypoints: [0, 0]}}"
+    robots = f"robots: [{{waypoints: [8, {offset}]}}, {other}]"
+    scene = scene_of(tmp_path, f"{robots}\ntime_limit: 16\nobstacles: {walls}")
+    runs = simulate_all(scene.members(), loops_for(scene, scene.settings()))
+    assert [run.outcome for run in runs] == ["reached"] * 2
+
+
 def test_the_rollouts_of_an_update_do_not_grow_when_nothing_is_safe(monkeypatch):
     def steps(radius):
         """Among 30 people who close in from this far."""

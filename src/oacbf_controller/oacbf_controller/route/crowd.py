@@ -27,13 +27,14 @@ MOVERS, POSTS = 24, 120  # the most moving and standing discs that are looked at
 SPREAD = 0.1, 0.33  # a mover's deviation: m, and its growth as a share of `stray_speed`
 CONTACT = 6.0  # s that a second of certain contact costs
 GUARDED, GUARDED_STEPS = 4.0, 12  # s that a second under the guard's brake costs; steps tested
+ROOMY = 1.0  # m from what stands beyond which that cost counts
 STOP_SHARES = (0.45, 0.85)  # of a stop's time
 FORESIGHT = 3.0  # s over which that cost falls by e
 ASIDE = 0.08  # m by which the wrong side of a mover seems narrower
 STEADY = 0.03  # s that a change of manoeuvre has to save
 CALM = 0.02  # s of cost below which movers are left to the barriers alone
 BETTER = 0.3  # s by which another manoeuvre must beat the way to the goal otherwise
-BLOCKED, BRUSH = 3.0, (2.0, 0.15)  # s a second: in what stands, and beside it, fading over metres
+BLOCKED, BRUSH = 3.0, (1.0, 0.1)  # s a second: in what stands, and beside it, fading over metres
 AIM = 0.8  # m ahead on a route
 _MARK = 0.05  # m
 _SIDES = {"right": 1, "left": -1, "none": 0}
@@ -75,7 +76,10 @@ class Crowd:
         movers, posts = self._relevant(x, obstacles)
         if len(movers):
             paths = self._simulate(x, way)
-            risk = self._risk(paths, movers) + self._held_back(paths, movers)
+            risk = self._risk(paths, movers)
+            # With no room for a wide berth, that cost would only put the meeting off.
+            if posts.gaps((0, 0)).min(initial=math.inf) > self._robot.radius + ROOMY:
+                risk += self._held_back(paths, movers)
             cost = paths.seconds + risk + self._blocked(paths, posts)
             eagerness = 2 if self._last else 1
             if eagerness * risk[0] > CALM or eagerness * (cost[0] - cost.min()) > BETTER:
@@ -185,7 +189,8 @@ class Crowd:
     def _held_back(self, paths: _Paths, movers: Obstacles) -> np.ndarray:
         """The cost (K,) of states from which a stop would meet a mover: the guard brakes there.
 
-        Each state is tested at one moment of its stop, and the next state at another.
+        Each state is tested at one moment of its stop, and the next state at another. It counts
+        by the mover's speed, since it is a stop in someone's path that leads to a contact.
         """
         robot, count = self._robot, GUARDED_STEPS
         times = STEP * np.arange(1, count + 1, dtype=np.float32)[:, None, None]
@@ -198,7 +203,9 @@ class Crowd:
         dx, dy = (cx + later * ux) - (px + run * vx), (cy + later * uy) - (py + run * vy)
         room = np.sqrt(dx * dx + dy * dy) - radii - np.float32(robot.radius + robot.margin)
         room = np.maximum(room, -(dx * vx + dy * vy) / (speed + 1e-6)) - robot.stray_speed * lapse
-        chance = _within(0.5 - room / (2 * SPREAD[0] * (1 + times)), 0, 1).max(axis=1)
+        pace = np.minimum(np.hypot(ux, uy), 1)
+        chance = _within(0.5 - room / (2 * SPREAD[0] * (1 + times * pace)), 0, 1)
+        chance = (chance * pace).max(axis=1)
         weights = STEP * np.exp(-times[:, 0, 0] / FORESIGHT)
         return np.asarray(GUARDED * weights @ (chance * speed[:, 0])) / robot.cruise_speed
 

@@ -76,7 +76,9 @@ def budget_figure(table: Table) -> Figure:
     fails.set(ylabel="failed (%)")
     for axes in (times, fails):
         axes.set(xscale="log", xlabel="rollout steps for a trip")
-        axes.xaxis.set_major_locator(FixedLocator([k * 10**n for n in range(9) for k in (1, 2, 5)]))
+        axes.xaxis.set_major_locator(
+            FixedLocator([k * 10**n for n in range(9) for k in (1, 2, 3, 5, 7)])
+        )
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.grid(alpha=0.3)
