@@ -68,3 +68,24 @@ def test_a_bad_setting_gets_one_line_with_its_remedy(settings, words):
     with pytest.raises(InputError, match=words) as error:
         SafetyFilter("unicycle", **settings)
     assert "\n" not in str(error.value)
+
+
+@pytest.mark.parametrize("disc", [(-0.4, -0.5, 0.15), (1, 0.6, 0.3)])
+def test_the_barrier_alone_keeps_the_margin_while_the_corners_swing(disc):
+    long = [(0.6, 0.2), (-0.6, 0.2), (-0.6, -0.2), (0.6, -0.2)]
+    safety = SafetyFilter(
+        "unicycle",
+        method="fixed",
+        alpha=0.1,
+        footprint=long,
+        margin=0.05,
+        limits={"omega": (-3, 3)},
+    )
+    x, gaps = np.zeros(4), []
+    for _ in range(120):
+        command = safety.step(x, [disc], goal=[2, 3])
+        assert command.status == "ok"
+        x = safety._loop.controller.advance(x, command.input)
+        local = (complex(*disc[:2]) - complex(*x[:2])) * np.exp(-1j * x[2])
+        gaps.append(by_sampling(long, np.array([local]))[0] - disc[2])
+    assert 0.05 <= min(gaps) < 0.1

@@ -13,6 +13,8 @@ from oacbf_controller.solver.arc import following
 from oacbf_controller.solver.guard import guard_functions
 from oacbf_controller.solver.symbols import Symbols, dense
 
+_EARLIER_ORDER = 4.0  # brings it to about the size of the last; only its sign matters
+
 
 def build_functions(robot: Robot, record: np.dtype, multipliers: int) -> dict[str, ca.Function]:
     """Every function by its name, for the parameters' `record` and that many decay multipliers.
@@ -34,6 +36,19 @@ def _chain(s: Symbols, barrier: chains.Barrier, gains: ca.SX, order: int) -> lis
         each = [1 - ca.fmax(1 - gain, 1e-9) ** (s.system.step / DT) for gain in each]
     build = {"held": chains.held_chain, "infimum": chains.infimum_chain}
     return build[s.robot.tuning.construction](s.system, barrier, each)
+
+
+def _row(s: Symbols, barrier: chains.Barrier, chain: list[ca.SX]) -> ca.SX:
+    """The least of b_r and of each earlier order that a held input enters.
+
+    b_r keeps such an order above zero only while the input stays the same. The turn rate moves a
+    footprint's corners at once, so with b_r alone a new one could swing them into an obstacle.
+    """
+    tuning, row = s.robot.tuning, chain[-1]
+    if tuning.controller == "mpc" and tuning.construction == "held":
+        for earlier in chain[chains.relative_degree(s.system, barrier) or tuning.order : -1]:
+            row = ca.fmin(row, _EARLIER_ORDER * earlier)
+    return row
 
 
 def _at_rest(s: Symbols, value: ca.SX) -> ca.SX:
@@ -60,11 +75,10 @@ def _barriers(s: Symbols) -> list[ca.Function]:
     disc, clearance = ca.SX.sym("obstacle", 5), ca.SX.sym("clearance")
     barrier = obstacle_barrier(s.robot, disc, clearance)
     plain = _chain(s, barrier, s.gains, order)
-    row = (
-        _chain(s, barrier, s.gains * s.multipliers, order)[-1]
-        if s.multipliers.numel()
-        else plain[-1]
+    decaying = (
+        _chain(s, barrier, s.gains * s.multipliers, order) if s.multipliers.numel() else plain
     )
+    row = _row(s, barrier, decaying)
     shared = [x, v, s.gains, clearance]
     # b_0 does not depend on the gains, so only b_1 to b_(r-1) can rule one out.
     inner = _at_rest(s, ca.mmin(ca.vertcat(1, *plain[1:-1])))
