@@ -119,6 +119,18 @@ def test_the_bicycle_turns_away_from_two_discs_that_close_in():
     assert np.abs(run.states[:60, 2]).max() > 1
 
 
+def test_a_widened_search_comes_in_parts_a_step_apart():
+    controller = controller_for(settings := Settings(system="bicycle"))
+    controller.reset()
+    ring = np.exp(2j * np.pi * np.arange(30) / 30)
+    closing = Obstacles.checked([(3 * z.real, 3 * z.imag, 0.3, -z.real, -z.imag) for z in ring])
+    adapter = make_adapter(settings, controller)
+    decision = adapter._decide(np.array([0, 0, 0, 0.2]), closing, GOAL)
+    assert decision.verified == "none"
+    assert decision.steps < controller.robot.adaptation.search_steps[1] / 2
+    assert adapter.period == DT
+
+
 def test_a_robot_that_its_model_does_not_fit_stays_safe():
     weak = {"radius": 0.38, "limits": {"a": (-0.2, 0.2), "v": (-0.5, 1.4)}}
     for number in range(3):

@@ -14,6 +14,7 @@ from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_controller.robots.base import DT, Robot
 from oacbf_controller.solver.controller import Controller, schedule_in
 from oacbf_controller.solver.engine import Rollout
+from oacbf_controller.solver.layout import copy_of
 from oacbf_controller.solver.schedule import Schedule
 from oacbf_controller.solver.task import Task
 
@@ -23,6 +24,7 @@ _REGAIN = 1.0  # s that a robot at a standstill loses in getting back to its cru
 _WORTH_A_CHANGE = 0.003  # s; on a tie the gains in use stay
 _WORTH_A_SEARCH = (0.03, 0.2)  # s lost to obstacles that earn none, and all, of the budget
 _USUALLY_SPENT = 0.45  # share of that budget which the full search spends on average
+_LONGEST_UPDATE = 1.6  # in calm budgets
 _STALLED = 0.25  # share of the cruise speed
 _CROWD = 100  # obstacles that double the cost of a step
 _FORESIGHT = 1.0  # s over which the weight of a command's future falls by e
@@ -77,6 +79,16 @@ class Search:
         if self.among_movers:
             self._horizon = min(self._horizon, round(_AMONG_MOVERS / self.period))
             self._crowding += 8 + np.count_nonzero(obstacles.speeds) / 2
+        # A backup that cannot stop is followed for long among movers, which is most of a step's
+        # work. So schedules are sifted without the guard, and only a winner is run with it.
+        self._sieve = memory
+        if (
+            obstacles.velocities.any()
+            and controller.robot.guard
+            and not controller.problem.can_stop
+        ):
+            self._sieve = copy_of(memory)
+            self._sieve["parameters"]["guard"] = 0
         self._tried: set[Schedule] = set()
         self.best: Trial | None = None
         self.steps = 0.0
@@ -96,7 +108,10 @@ class Search:
         """Rolls the schedule out, and keeps it if it is the best so far."""
         if self.among_movers and self.steps >= self._allowance:
             return
-        trial = None if schedule in self._tried else self._roll_out(schedule)
+        start = self._sieve if self._tried else self._memory
+        trial = None if schedule in self._tried else self._roll_out(schedule, start)
+        if trial and trial.safe and start is not self._memory and trial.beats(self.best):
+            trial = self._roll_out(schedule, self._memory)
         self._tried.add(schedule)
         self.steps += _OVERHEAD
         if trial and trial.beats(self.best):
@@ -115,12 +130,19 @@ class Search:
         return self.simulated / self._scale / (self._share * self._budget())
 
     @property
+    def part_in_trouble(self) -> float:
+        """The share of the widened search that one update makes, so that none is long."""
+        calm, widened = self._controller.robot.adaptation.search_steps
+        return min(_LONGEST_UPDATE * calm / widened, 1.0)
+
+    @property
     def _allowance(self) -> float:
         return self._controller.robot.adaptation.search_steps[0] / self._crowding
 
     def _budget(self) -> float:
         """More steps the more there is to gain. Counting steps keeps a run exactly repeatable."""
-        calm, widened = self._controller.robot.adaptation.search_steps
+        calm, most = self._controller.robot.adaptation.search_steps
+        widened = most * self.part_in_trouble
         crowding = self._crowding
         if self.among_movers:
             return self._allowance
@@ -141,7 +163,7 @@ class Search:
         """The closed loop with no obstacles."""
         robot = self._controller.robot
         schedule = Schedule.constant([robot.tuning.gain_range[1]] * robot.tuning.gain_count)
-        return self._run(self._x, self._obstacles[:0], self._horizon, schedule, self._memory)
+        return self._run(self._x, self._obstacles[:0], self._horizon, schedule, self._sieve)
 
     def _run(
         self,
@@ -171,10 +193,10 @@ class Search:
         behind = comparable and splits[-1] > best.splits[len(splits) - 1] + _BEHIND
         return behind or splits[-1] > best.cost - _WORTH_A_CHANGE
 
-    def _roll_out(self, schedule: Schedule) -> Trial | None:
+    def _roll_out(self, schedule: Schedule, memory: np.ndarray) -> Trial | None:
         """None if the controller would refuse the schedule, or it has fallen behind the best."""
         robot, task = self._controller.robot, self._task
-        run = self._run(self._x, self._obstacles, 1, schedule, self._memory)
+        run = self._run(self._x, self._obstacles, 1, schedule, memory)
         self.steps += 1
         if schedule_in(run.memory) not in _a_step_later(schedule):
             return None

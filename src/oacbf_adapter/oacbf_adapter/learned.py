@@ -146,9 +146,7 @@ class CertifiedAdapter(NetworkAdapter):
         search.explore(others)
         self._pace(search, share)
         if not search.best:
-            return Decision(
-                self._screen.choose(scores, current, lambda _: False), steps=search.simulated
-            )
+            return Decision(self._screen.retreat(scores, current), steps=search.simulated)
         lasts = search.best.safe * max(search.best.lasts, self.period)
         return Decision(
             search.best.schedule, "certificate" if lasts else "none", lasts, steps=search.simulated
@@ -172,7 +170,9 @@ class CertifiedAdapter(NetworkAdapter):
         """
         best, usual = search.best, self._usual_period
         self.period = max(usual * share / self._budget, min(usual, self.robot.period))
-        if share == 1:  # among people, manoeuvres take their turn at the processor
+        part = share * search.part_in_trouble
+        if part == 1 or search.among_movers or (share == 1 and best and best.safe):
+            # Among people, manoeuvres take their turn at the processor.
             self._in_vain, self.period = 0.0, usual * (1 + search.among_movers)
         elif best and best.safe:
             longest = min(usual / self._budget, _LONGEST_REST * best.lasts)
@@ -180,7 +180,7 @@ class CertifiedAdapter(NetworkAdapter):
             self._in_vain, self.period = 0.0, max(self.period, rest)
         else:
             self._in_vain += search.steps
-            self.period = min(max(share * usual, self.robot.period), self.period)
+            self.period = min(max(part * usual, self.robot.period), self.period)
 
     def _shortlist(self, scores: Screening) -> list[np.ndarray]:
         """The network's choice, and its next best that differ. Without it, two in their place."""

@@ -11,6 +11,7 @@ from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_controller.robots.base import Robot
 from oacbf_controller.robots.loading import load_robot
 from oacbf_controller.solver.controller import Controller
+from oacbf_controller.solver.layout import copy_of
 from oacbf_controller.solver.task import STOP, Task
 
 _FIELDS = (
@@ -88,7 +89,7 @@ class Limits:
         for share in (1.0, 0.25, 0.05) * (
             robot.margin != wanted.margin or robot.limits != wanted.limits
         ):
-            trial, memory = _between(robot, wanted, share), self._controller.memory.copy()
+            trial, memory = _between(robot, wanted, share), copy_of(self._controller.memory)
             self._write(trial, memory)
             steps = round(_TRIAL / robot.period)
             run = self._controller.rollout(x, obstacles, task or STOP, steps, None, memory)

@@ -75,8 +75,7 @@ class Screen:
     ) -> Schedule:
         """Of the gains that the controller `takes`, the verified one that loses least time.
 
-        Failing that, the best by risk and time of those that are certain. With none, half-way to
-        the most cautious gain whose set holds the state, on a log scale.
+        Failing that, the best by risk and time of those that are certain. With none, `retreat`.
         """
         wary = scores.time_lost + _WARINESS * scores.risk
         for values, among in (
@@ -86,6 +85,10 @@ class Screen:
             offers = map(Schedule.constant, self.ranked(values, among, _NEXT_TO))
             if offer := next(filter(takes, islice(offers, _OFFERS)), None):
                 return offer
+        return self.retreat(scores, current)
+
+    def retreat(self, scores: Screening, current: Schedule | None) -> Schedule:
+        """Half-way to the most cautious gain whose set holds the state, on a log scale."""
         if not scores.inside.any():
             return current or Schedule.constant(0 * self.gains[0])
         wanted = self._logs[scores.inside.argmax()]

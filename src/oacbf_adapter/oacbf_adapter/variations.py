@@ -78,7 +78,7 @@ def guided(
     others: Iterator[Schedule],
     rng: np.random.Generator,
 ) -> Iterator[Schedule]:
-    """Endless schedules for a short search, most of them built on the shortlist, best first.
+    """Endless schedules for a short search, most of them drawn from the head of the shortlist.
 
     The network judges a gain that is held. The fastest schedules start bolder than any gain that
     could be held, so many tries put one of the boldest of `inside` first.

@@ -130,3 +130,8 @@ def _record(numbers: str, **others: Any) -> np.dtype:
             for n, kind in fields.items()
         ]
     )
+
+
+def copy_of(record: np.ndarray) -> np.ndarray:
+    """NumPy's own copy goes field by field, and takes longer than a short rollout."""
+    return np.ndarray((), record.dtype, bytearray(record.tobytes()))

@@ -6,7 +6,7 @@ import numpy as np
 
 from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_controller.solver.engine import Engine, Rollout
-from oacbf_controller.solver.layout import OUTCOMES, Call
+from oacbf_controller.solver.layout import OUTCOMES, Call, copy_of
 from oacbf_controller.solver.native.build import load_library
 from oacbf_controller.solver.native.codegen import problem_header
 from oacbf_controller.solver.problem import CONSTANTS, Problem
@@ -87,7 +87,8 @@ class NativeEngine(Engine):
         offer: np.ndarray | None,
         memory: np.ndarray,
     ) -> Rollout:
-        call, memory, log = self._call, memory.copy(), np.empty(steps, self.problem.layout.log_row)
+        call, log = self._call, np.empty(steps, self.problem.layout.log_row)
+        memory = copy_of(memory)
         self._load(x, obstacles, task)
         self._set_table(log, steps)
         self._offer[:], call.memory = 0 if offer is None else offer, memory.ctypes.data
