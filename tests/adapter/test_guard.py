@@ -203,3 +203,11 @@ def test_a_step_s_allowance_covers_a_body_that_swings_out_and_back():
     )[1]
     assert after[2] == pytest.approx(0, abs=1e-6)
     assert float(said[0]) >= 0.8 * 0.9**2 / (2 * 18)
+
+
+@pytest.mark.parametrize("solver", ["native", "daqp"])
+def test_it_goes_on_past_a_walker_in_whose_way_any_early_stop_would_be(solver):
+    safety = SafetyFilter("unicycle", method="fixed", alpha=0.9, guard=True, solver=solver)
+    command = safety.step([0, 0, 0, 1], [(0.8, -2.8, 0.25, 0, 1.3)], velocity=[1, 0])
+    assert command.input == pytest.approx([0, 0], abs=0.01)
+    assert not command._guarded

@@ -8,7 +8,9 @@ import pytest
 
 from oacbf import InputError, SafetyFilter
 from oacbf._cli import invoke
+from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_controller.robots.loading import load_robot
+from oacbf_controller.route.navigator import Navigator
 from oacbf_sim.crowds.contacts import Contacts
 from oacbf_sim.crowds.tracks import Tracks, read_tracks
 from oacbf_sim.scene_file import load_scene, save_scene
@@ -131,6 +133,25 @@ def test_two_robots_pass_in_a_corridor_with_little_to_spare(tmp_path, offset):
     scene = scene_of(tmp_path, f"{robots}\ntime_limit: 16\nobstacles: {walls}")
     runs = simulate_all(scene.members(), loops_for(scene, scene.settings()))
     assert [run.outcome for run in runs] == ["reached"] * 2
+
+
+def test_a_manoeuvre_that_the_guard_would_change_gives_way_to_another():
+    def aim(refused=None):
+        navigator = Navigator(SafetyFilter("unicycle").robot, route=False)
+        navigator.admits = lambda _x, _discs, task: task.points[0, 1] != refused
+        navigator.go_to([9, 0])
+        walker = Obstacles.checked([(5, 0, 0.25, -1, 0)])
+        return navigator.task(np.array([0, 0, 0, 1.0]), walker, 0.0).points[0, 1]
+
+    assert 0 != aim() != aim(refused=aim())
+
+
+def test_someone_who_will_cross_the_goal_later_does_not_put_the_arrival_off():
+    navigator = Navigator(SafetyFilter("unicycle").robot, route=False)
+    navigator.go_to([2.5, 0])
+    walker = Obstacles.checked([(2.5, -3.2, 0.25, 0, 1)])
+    task = navigator.task(np.array([0, 0, 0, 1.0]), walker, 0.0)
+    assert task.has_goal or task.points[0, 0] == 1
 
 
 def test_the_rollouts_of_an_update_do_not_grow_when_nothing_is_safe(monkeypatch):

@@ -53,6 +53,7 @@ class Loop:
         self.settings, self.controller = settings, controller or make_controller(settings)
         self.robot = self.controller.robot
         self.navigator = Navigator(self.robot, bool(settings.route), map, tolerance)
+        self.navigator.admits = self.controller.admits
         self._changed: Robot | None = None
         self.reset()
 

@@ -1,12 +1,13 @@
-"""Which way to aim among things that move: the best of a fixed set of manoeuvres.
+"""Which way to aim among things that move: the best of some manoeuvres, fixed or near the last.
 
 A manoeuvre holds a speed and a turn rate for a while, and then makes for the goal or stands. Its
 cost is the time to the goal, plus a cost for nearness to each mover that reaches further the
 further ahead it looks, and one for where the guard would have to brake. Its first velocity becomes
-the command that the barriers and the guard then work on. The work is the same at every call.
+the command that the barriers and the guard then work on. The work of a call has a fixed bound.
 """
 
 import math
+from collections.abc import Callable
 from itertools import product
 from typing import NamedTuple
 
@@ -23,30 +24,48 @@ STEP, STEPS = 0.25, 18  # s, and how many of them are looked ahead
 SPEEDS = (1.0, 0.7, 0.35, 0.0, -0.5)  # shares of the cruise speed
 TURNS = (-1.0, -0.5, -0.2, 0.0, 0.2, 0.5, 1.0)  # shares of the turn rate
 HOLDS = (0.5, 1.25, 2.5)  # s
+NEAR_THE_LAST = (  # changes of speed, turn and hold, so that a choice is kept or refined
+    *[(0, 0, 0), (0.15, 0, 0), (-0.15, 0, 0), (0, 0, 0.3), (0, 0, -0.3)],
+    *product([0], (-0.15, 0.15), (0, -0.3)),
+)
 MOVERS, POSTS = 24, 120  # the most moving and standing discs that are looked at
 SPREAD = 0.1, 0.33  # a mover's deviation: m, and its growth as a share of `stray_speed`
-CONTACT = 6.0  # s that a second of certain contact costs
-GUARDED, GUARDED_STEPS = 4.0, 12  # s that a second under the guard's brake costs; steps tested
+LOITERING = 0.4  # share of that growth which is left to a mover that hardly moves
+CONTACT = 3.7, 6.0  # s that a certain contact costs, and each second of it
+BRISK = 0.7  # share by which a mover at 1 m/s costs more
+ARRIVED = 0.1  # share of those costs that counts after arrival, when the robot is free to dodge
+GUARDED, GUARDED_STEPS = 3.0, 12  # s that a second under the guard's brake costs; steps tested
+REFUSED, ASKED = 1.0, 6  # s that a start which the guard would change costs; starts that it tests
 ROOMY = 1.0  # m from what stands beyond which that cost counts
 STOP_SHARES = (0.45, 0.85)  # of a stop's time
-FORESIGHT = 3.0  # s over which that cost falls by e
+FORESIGHT = (
+    1.0,
+    0.55,
+)  # s over which those costs fall by e; share of a stop's time added for contact
 ASIDE = 0.08  # m by which the wrong side of a mover seems narrower
-STEADY = 0.03  # s that a change of manoeuvre has to save
+STEADY = 0.015  # s that a change of manoeuvre has to save
 CALM = 0.02  # s of cost below which movers are left to the barriers alone
 BETTER = 0.3  # s by which another manoeuvre must beat the way to the goal otherwise
 BLOCKED, BRUSH = 3.0, (1.0, 0.1)  # s a second: in what stands, and beside it, fading over metres
 AIM = 0.8  # m ahead on a route
+STEERING = 4.0  # 1/s
 _MARK = 0.05  # m
 _SIDES = {"right": 1, "left": -1, "none": 0}
+_TIMES = STEP * np.arange(1, STEPS + 1, dtype=np.float32)[:, None, None]
+_STRAIGHT = (1.0, 0.0, 0.0, 1.0)  # for the goal. A row is a speed, a turn, a hold, a speed after
+
+Admits = Callable[[np.ndarray, Obstacles, Task], bool]
+"""Whether the guard would leave a step of this task alone."""
 
 
 class _Paths(NamedTuple):
-    """Of K manoeuvres, from the robot's own place. The first four are (STEPS, K)."""
+    """Of K manoeuvres, from the robot's own place. The first five are (STEPS, K)."""
 
     x: np.ndarray
     y: np.ndarray
     vx: np.ndarray
     vy: np.ndarray
+    weight: np.ndarray  # 1 on the way
     seconds: np.ndarray  # to the goal
     first: np.ndarray  # the speed and the turn rate to start with, (2, K)
 
@@ -56,40 +75,73 @@ class Crowd:
 
     def __init__(self, robot: Robot, planner: Planner) -> None:
         self._robot, self._planner = robot, planner
-        rows = [(1.0, 0.0, 0.0, 1.0)]  # straight for the goal
+        self._foresight = FORESIGHT[0] + FORESIGHT[1] * robot.cruise_speed / planner.acceleration
+        rows = [_STRAIGHT]
         rows += product(SPEEDS, TURNS, HOLDS, [1.0])
         rows += product(SPEEDS, TURNS, HOLDS[1:], [0.0])
         rows += [(share, 0.0, 0.0, share) for share in (0.7, 0.35, 0.0)]
+        rows += [_STRAIGHT] * len(NEAR_THE_LAST)
         self._table = np.array(rows, np.float32)
         self._command = Task.velocity([0, 0, 0])
-        self._chosen_at, self._last = -math.inf, 0
+        self._chosen_at, self._last = -math.inf, np.array(_STRAIGHT)
         self._task: Task | None = None
 
-    def task(self, x: np.ndarray, obstacles: Obstacles, way: np.ndarray, now: float) -> Task | None:
+    def task(
+        self,
+        x: np.ndarray,
+        obstacles: Obstacles,
+        way: np.ndarray,
+        now: float,
+        admits: Admits | None,
+    ) -> Task | None:
         """The velocity to aim for, or None if no mover is in the way.
 
         `way` has rows of (x, y, speed), from near the robot to its goal.
         """
         if 0 <= now - self._chosen_at < PERIOD - 1e-6:
             return self._task
+        eagerness = 2 if self._last[2] or self._last[3] < 1 else 1
+        last, self._last = self._last, np.array(_STRAIGHT)
         self._chosen_at, self._task = now, None
         movers, posts = self._relevant(x, obstacles)
-        if len(movers):
-            paths = self._simulate(x, way)
-            risk = self._risk(paths, movers)
-            # With no room for a wide berth, that cost would only put the meeting off.
-            if posts.gaps((0, 0)).min(initial=math.inf) > self._robot.radius + ROOMY:
-                risk += self._held_back(paths, movers)
-            cost = paths.seconds + risk + self._blocked(paths, posts)
-            eagerness = 2 if self._last else 1
-            if eagerness * risk[0] > CALM or eagerness * (cost[0] - cost.min()) > BETTER:
-                cost += STEADY * abs(self._table[:, :2] - self._table[self._last, :2]).sum(axis=1)
-                self._last = int(cost.argmin())
-                speed, rate = paths.first[:, self._last].tolist()
-                sideways = [0.0] * (len(self._robot._speeds) - 1)
-                self._task = self._command.foreseen([speed, *sideways, rate])
-        self._last *= self._task is not None
+        if not len(movers):
+            return None
+        nearby = last[:3] - (0, 0, PERIOD) + NEAR_THE_LAST
+        self._table[-len(nearby) :, :3] = nearby.clip((min(SPEEDS), -1, 0), (1, 1, max(HOLDS)))
+        self._table[-len(nearby) :, 3] = last[3]
+        paths, columns = self._simulate(x, way), movers.rows.T.astype(np.float32)[:, :, None]
+        risk = self._risk(paths, *columns)
+        # With no room for a wide berth, that cost would only put the meeting off.
+        roomy = posts.gaps((0, 0)).min(initial=math.inf) > self._robot.radius + ROOMY
+        if roomy:
+            risk += self._held_back(paths, *columns)
+        cost = paths.seconds + risk + self._blocked(paths, posts)
+        if eagerness * risk[0] > CALM or eagerness * (cost[0] - cost.min()) > BETTER:
+            cost += STEADY * abs(self._table[:, :2] - last[:2]).sum(axis=1)
+            if admits and roomy:
+                self._ask_the_guard(cost, paths, x, lambda task: admits(x, obstacles, task))
+            self._last = self._table[cost.argmin()].astype(float)
+            self._task = self._aim(paths, int(cost.argmin()))
         return self._task
+
+    def _aim(self, paths: _Paths, index: int) -> Task:
+        speed, rate = paths.first[:, index].tolist()
+        return self._command.foreseen([speed, *[0.0] * (len(self._robot._speeds) - 1), rate])
+
+    def _ask_the_guard(
+        self, cost: np.ndarray, paths: _Paths, x: np.ndarray, admits: Callable[[Task], bool]
+    ) -> None:
+        """From the cheapest manoeuvre on, adds a cost to all that start as a refused one does."""
+        reach = self._planner.acceleration * self._robot.period
+        change = _within(paths.first[0] - x[self._robot._speeds[0]], -reach, reach)
+        starts, refused = change + 1j * paths.first[1], np.zeros(len(cost), bool)
+        for _ in range(ASKED):
+            best = int(cost.argmin())
+            if refused[best] or admits(self._aim(paths, best)):
+                return
+            alike = ~refused & (abs(starts - starts[best]) < 1e-3)
+            cost += REFUSED * alike
+            refused |= alike
 
     def _relevant(self, x: np.ndarray, obstacles: Obstacles) -> tuple[Obstacles, Obstacles]:
         """What can come nearest, of what may move and of what stands, from the robot's place."""
@@ -126,7 +178,7 @@ class Crowd:
         paces, end = np.interp(marks, along, way[:, 2]).astype(np.float32), way[-1, :2] - x[:2]
         state = np.zeros((STEPS + 1, 5, len(share)), np.float32)
         state[0, 2:4] = [[robot._angle(x)], [x[robot._speeds[0]]]]
-        held_speed, held_rate = np.maximum(share * top, slowest), turn * turn_rate
+        held = np.array([np.maximum(share * top, slowest), turn * turn_rate], np.float32)
         beyond = planner.tolerance / 2  # it need only come to rest within the tolerance
         for k in range(STEPS + 1):
             px, py, heading, speed, done = state[k]
@@ -144,18 +196,22 @@ class Crowd:
             fastest = np.minimum(
                 fastest, turn_rate * to_end / (2 * abs(np.sin(error)) + 1e-3) + 0.1
             )
-            holds = hold > k * STEP + 1e-6
-            wanted = np.where(holds, held_speed, after * fastest * _within(cosine + 0.2, 0, 1))
-            rate = np.where(holds, held_rate, _within(2.5 * error, -turn_rate, turn_rate))
+            after_it = np.array(
+                [
+                    after * fastest * _within(cosine + 0.2, 0, 1),
+                    _within(STEERING * error, -turn_rate, turn_rate),
+                ]
+            )
             if not k:
-                first = np.array([wanted, rate])
+                first = np.where(hold > PERIOD / 2, held, after_it)
+            wanted, rate = after_it + _within(hold * (1 / STEP) - k, 0, 1) * (held - after_it)
             change = _within(wanted - speed, -gain * STEP, gain * STEP)
             run, middle = STEP * (speed + change / 2), heading + STEP / 2 * rate
             state[k + 1] = (
                 *(px + run * np.cos(middle), py + run * np.sin(middle)),
                 *(heading + STEP * rate, speed + change, done + run * cosine),
             )
-        times, tolerance = STEP * np.arange(1, STEPS + 1)[:, None], 0.8 * planner.tolerance
+        times, tolerance = _TIMES[:, 0], 0.8 * planner.tolerance
         left = np.hypot(state[1:, 0] - end[0], state[1:, 1] - end[1]) - tolerance
         there = (left < 0) & (state[1:, 4] > along[-1] - 1)
         rest = (np.hypot(dx, dy) + np.maximum(along[-1] - done - AIM, 0) - tolerance) / top
@@ -166,48 +222,51 @@ class Crowd:
             axis=0
         )
         px, py, heading, speed, _ = state[1:].transpose(1, 0, 2)
-        return _Paths(px, py, speed * np.cos(heading), speed * np.sin(heading), seconds, first)
+        weight = np.ones_like(px)
+        weight[1:][np.logical_or.accumulate(there[:-1], axis=0)] = ARRIVED
+        vx, vy = speed * np.cos(heading), speed * np.sin(heading)
+        return _Paths(px, py, vx, vy, weight, seconds, first)
 
-    def _risk(self, paths: _Paths, movers: Obstacles) -> np.ndarray:
-        """The cost (K,) of nearness to the movers, s."""
-        robot, times = self._robot, STEP * np.arange(1, STEPS + 1, dtype=np.float32)[:, None, None]
-        cx, cy, radii, ux, uy = movers.rows.T.astype(np.float32)[:, :, None]
+    def _risk(self, paths: _Paths, *movers: np.ndarray) -> np.ndarray:
+        """The cost (K,) of nearness to the movers, which are five columns (M, 1), s.
+
+        Each counts once, by its likeliest moment, or a brisk walker would cost less for being past
+        sooner. Its time in contact counts too, so that the robot leaves one that it cannot avoid.
+        """
+        robot, (cx, cy, radii, ux, uy), times = self._robot, movers, _TIMES
         px, py = paths.x[:, None], paths.y[:, None]
-        size, pace = radii + np.float32(robot.radius + robot.margin), np.hypot(ux, uy)
+        size, pace = radii + np.float32(robot.radius + robot.margin), np.hypot(ux, uy).clip(max=1)
         aside = (
             _SIDES[robot.passing_side] * ASIDE * np.minimum(times, 1) / np.hypot(cx, cy).clip(0.1)
         )
         dx, dy = (cx + times * ux - aside * cy) - px, (cy + times * uy + aside * cx) - py
-        apart = np.sqrt(dx * dx + dy * dy) + 1e-6
-        spread = SPREAD[0] + SPREAD[1] * robot.stray_speed * times * (
-            0.4 + 0.6 * np.minimum(pace, 1)
-        )
-        chance = 1 / (1 + np.exp(np.minimum((apart - size) * (1.7 / spread), 30)))
-        weights = STEP * np.exp(-times[:, 0, 0] / FORESIGHT)
-        return np.asarray(CONTACT * weights @ chance.sum(axis=1))
+        growth = SPREAD[1] * robot.stray_speed * (LOITERING + (1 - LOITERING) * pace)
+        apart = (np.sqrt(dx * dx + dy * dy) - size) * (1.7 / (SPREAD[0] + growth * times))
+        weight = np.exp(-times / self._foresight) * (1 + BRISK * pace)
+        chance = weight / (1 + np.exp(np.minimum(apart, 30))) * paths.weight[:, None]
+        each = CONTACT[0] * chance.max(axis=0) + CONTACT[1] * STEP * chance.sum(axis=0)
+        return np.asarray(each.sum(axis=0))
 
-    def _held_back(self, paths: _Paths, movers: Obstacles) -> np.ndarray:
+    def _held_back(self, paths: _Paths, *movers: np.ndarray) -> np.ndarray:
         """The cost (K,) of states from which a stop would meet a mover: the guard brakes there.
 
         Each state is tested at one moment of its stop, and the next state at another. It counts
         by the mover's speed, since it is a stop in someone's path that leads to a contact.
         """
-        robot, count = self._robot, GUARDED_STEPS
-        times = STEP * np.arange(1, count + 1, dtype=np.float32)[:, None, None]
-        shares = np.resize(np.array(STOP_SHARES, np.float32), (count, 1, 1))
-        cx, cy, radii, ux, uy = movers.rows.T.astype(np.float32)[:, :, None]
-        px, py, vx, vy = (each[:count, None] for each in paths[:4])
+        robot, (cx, cy, radii, ux, uy), times = self._robot, movers, _TIMES[:GUARDED_STEPS]
+        shares = np.resize(np.array(STOP_SHARES, np.float32), times.shape)
+        px, py, vx, vy, weight = (each[:GUARDED_STEPS, None] for each in paths[:5])
         speed = np.sqrt(vx * vx + vy * vy)
         lapse = shares * speed / np.float32(self._planner.acceleration)
         run, later = lapse * (1 - shares / 2), times + lapse
         dx, dy = (cx + later * ux) - (px + run * vx), (cy + later * uy) - (py + run * vy)
         room = np.sqrt(dx * dx + dy * dy) - radii - np.float32(robot.radius + robot.margin)
         room = np.maximum(room, -(dx * vx + dy * vy) / (speed + 1e-6)) - robot.stray_speed * lapse
-        pace = np.minimum(np.hypot(ux, uy), 1)
-        chance = _within(0.5 - room / (2 * SPREAD[0] * (1 + times * pace)), 0, 1)
-        chance = (chance * pace).max(axis=1)
-        weights = STEP * np.exp(-times[:, 0, 0] / FORESIGHT)
-        return np.asarray(GUARDED * weights @ (chance * speed[:, 0])) / robot.cruise_speed
+        pace = np.hypot(ux, uy).clip(max=1)
+        chance = _within(0.5 - room / (0.16 * (1 + times * pace)), 0, 1) * (0.3 + 0.7 * pace)
+        weight = weight * speed * np.exp(-times / FORESIGHT[0])
+        each = chance.max(axis=1) * weight[:, 0]
+        return np.asarray(GUARDED * STEP / robot.cruise_speed * each.sum(axis=0))
 
     def _blocked(self, paths: _Paths, posts: Obstacles) -> np.ndarray:
         """The cost (K,) of running into what stands, or of brushing past it, s."""

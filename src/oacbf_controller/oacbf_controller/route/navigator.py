@@ -12,7 +12,7 @@ from oacbf_controller.geometry.frame import Frame
 from oacbf_controller.geometry.obstacles import Obstacles
 from oacbf_controller.geometry.polyline import arc_lengths, resample
 from oacbf_controller.robots.base import Robot
-from oacbf_controller.route.crowd import Crowd
+from oacbf_controller.route.crowd import Admits, Crowd
 from oacbf_controller.route.leg import MAX_DISTANCE, REPAIR_PERIOD, Leg
 from oacbf_controller.route.manoeuvres import Manoeuvres
 from oacbf_controller.route.maps import Map
@@ -42,6 +42,8 @@ class Navigator:
         self.tolerance = robot.goal_tolerance if tolerance is None else tolerance
         self.blind = False
         """Whether unseen space held the robot back at its last step."""
+        self.admits: Admits | None = None
+        """Lets manoeuvres among movers ask the guard."""
         self._planner, self._manoeuvres = Planner(robot, self.tolerance), Manoeuvres(robot)
         evades = robot.guard and self._manoeuvres.possible
         self._crowd = Crowd(robot, self._planner) if evades else None
@@ -136,7 +138,7 @@ class Navigator:
         on_the_way = task.kind != "velocity" if task else self.status == "no route"
         if not (self._crowd and on_the_way and obstacles.velocities.any()):
             return task
-        evading = self._crowd.task(x, self.obstacles(x, obstacles), self._way(x), now)
+        evading = self._crowd.task(x, self.obstacles(x, obstacles), self._way(x), now, self.admits)
         if evading:
             self.wait()
         return evading or task

@@ -177,6 +177,10 @@ class Controller:
         run = self.rollout(x, obstacles, task, 1, schedule, memory)
         return run.outcome != "infeasible" and tuple(run.log["gains"][0]) == schedule.gains
 
+    def admits(self, x: np.ndarray, obstacles: Obstacles, task: Task) -> bool:
+        """Whether the guard would leave the next step's input as it is."""
+        return not self.rollout(x, obstacles, task, 1).memory["answer"]["guarded"]
+
 
 def schedule_in(memory: np.ndarray) -> Schedule | None:
     """The schedule that a controller's memory is following, if it has one."""

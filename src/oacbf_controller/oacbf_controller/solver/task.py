@@ -74,9 +74,15 @@ class Task:
         """As `changed`, for a velocity that was chosen with the movers' courses in view.
 
         Where no input meets every barrier, it goes to the guard as it is: the input that breaks
-        them least looks only as far as the MPC does. The row's fourth number marks it.
+        them least looks only as far as the MPC does. It is no operator's, so it needs no reserve
+        of its own. The row's fourth number marks it.
         """
         return self.changed([*[*desired, 0.0][:3], 1.0])
+
+    @property
+    def is_foreseen(self) -> bool:
+        """Whether it comes from `foreseen`."""
+        return self.kind == "velocity" and bool(self.points[0, 3])
 
     def changed(self, desired: Any) -> "Task":
         """This task, with its desired input or velocity replaced in place. That is quick."""

@@ -65,16 +65,18 @@ class InterpretedEngine(Engine):
         status, plan, schedule = self._solve(around, task, offered, memory)
         solved, p = status in ("ok", "margin"), around.parameters
         if plan and np.isfinite(plan.violation):
-            control = plan.controls[0]
-            if not solved and task.kind == "velocity" and task.points[0, 3]:  # Task.foreseen
-                control = self._instance.desired[0].clip(p["control_min"], p["control_max"])
+            ahead = plan.controls[: 1 if self._keeps_arc(task) or not solved else None]
+            if not solved and task.is_foreseen:
+                ahead = self._instance.desired[: 1 if self._keeps_arc(task) else None]
+                ahead = ahead.clip(p["control_min"], p["control_max"])
             _say(memory, *_explain(plan, status, len(obstacles), len(self.problem.constraints)))
         else:
-            control = around.evasions(around.x)[0]
+            ahead = around.evasions(around.x)[:1]
             _say(memory, "no_gain" if status == "unsafe" else "infeasible", -1)
+        control = ahead[0]
         if p["guard"] or p["stop_check"] or not task.has_goal or not solved:
-            reserve = max(float(p["reserve"]), 0 if task.has_goal else CONSTANTS["COMMAND_RESERVE"])
-            ahead = plan.controls if plan and solved and not self._keeps_arc(task) else [control]
+            own = task.has_goal or task.is_foreseen
+            reserve = max(float(p["reserve"]), 0 if own else CONSTANTS["COMMAND_RESERVE"])
             control = guard(around, memory, reserve, np.array(ahead))
             if plan and solved and memory["answer"]["guarded"]:
                 changed = self._instance.evaluate(np.vstack([control, plan.controls[1:]]))

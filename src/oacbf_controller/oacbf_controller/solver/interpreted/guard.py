@@ -1,6 +1,7 @@
 """The guard's search over the functions of solver/guard.py. native/guard.c says why."""
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -85,10 +86,10 @@ def guard(around: Surroundings, memory: np.ndarray, reserve: float, plan: np.nda
         np.resize(plan, memory["plan"].shape),
         int(ahead / robot.period + 1e-9),
     )
-    for n in range(count * (2 if steps > 1 else 1)):
-        course = Course(
-            (first + n) % count, reserve, 1, steps * (n >= count), 0, 0, p["command"], controls
-        )
+    passing = around.problem.can_stop and around.fastest > 0
+    lengths = [0, steps, CONSTANTS["GOING_ON"] * steps][: 2 + passing if steps > 1 else 1]
+    for length, n in product(lengths, range(count)):
+        course = Course((first + n) % count, reserve, 1, length, 0, 0, p["command"], controls)
         tried.append(verdict := _follow(around, control, course))
         if verdict.passed:
             break

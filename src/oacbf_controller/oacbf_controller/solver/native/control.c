@@ -16,6 +16,11 @@ static int keeps_arc(const Call *call) {
     return KEEPS_ARC && call->task_kind == TASK_VELOCITY;
 }
 
+/* See Task.foreseen. */
+static int is_foreseen(const Call *call) {
+    return call->task_kind == TASK_VELOCITY && call->points[3] != 0;
+}
+
 /* A state that starts outside its limits has to come back gradually, not in one step. */
 static void set_state_limits(Instance *instance) {
     const Parameters *parameters = instance->around->parameters;
@@ -140,6 +145,16 @@ static void first_evasion(const Surroundings *around, double *control) {
     copy(control, controls[0], CONTROLS);
 }
 
+static void take_desired(const Instance *instance, Plan *plan) {
+    const Parameters *parameters = instance->around->parameters;
+    for (int k = 0; k < HORIZON; k++) {
+        for (int i = 0; i < CONTROLS; i++) {
+            plan->controls[k][i] = clamp(instance->desired[k][i], parameters->control_min[i],
+                                         parameters->control_max[i]);
+        }
+    }
+}
+
 /* Names the barrier that the plan breaks most, or else the one that binds it. */
 static Answer explain(const Plan *plan, int status) {
     Row row = plan->binding;
@@ -202,12 +217,12 @@ int control_step(const Call *call, const double *x, const Schedule *offer, doubl
     Plan plan;
     int status = solve(call, offer && has_gains(offer) ? offer : NULL, &plan);
     const int solved = status == STATUS_OK || status == STATUS_MARGIN;
+    int stages = solved ? HORIZON : 1;
     if (status != STATUS_UNSAFE && plan.violation < INFINITY) {
         memory->answer = explain(&plan, status);
-        const int foreseen = call->task_kind == TASK_VELOCITY && call->points[3] != 0;
-        for (int i = 0; i < INPUTS && foreseen && !solved; i++) { /* see Task.foreseen */
-            plan.controls[0][i] = clamp(instance->desired[0][i], parameters->control_min[i],
-                                        parameters->control_max[i]);
+        if (!solved && is_foreseen(call)) {
+            take_desired(instance, &plan);
+            stages = HORIZON;
         }
     } else {
         first_evasion(around, plan.controls[0]);
@@ -215,8 +230,9 @@ int control_step(const Call *call, const double *x, const Schedule *offer, doubl
         memory->answer = (Answer){.cause = cause, .index = -1};
     }
     if (parameters->guard != 0 || parameters->stop_check != 0 || !has_goal(call) || !solved) {
-        const double reserve = maximum(parameters->reserve, has_goal(call) ? 0 : COMMAND_RESERVE);
-        guard(around, memory, reserve, plan.controls, solved && !keeps_arc(call) ? HORIZON : 1);
+        const int own = has_goal(call) || is_foreseen(call);
+        const double reserve = maximum(parameters->reserve, own ? 0 : COMMAND_RESERVE);
+        guard(around, memory, reserve, plan.controls, keeps_arc(call) ? 1 : stages);
         if (solved && memory->answer.guarded != 0 && !first_stage_holds(instance, &plan)) {
             status = STATUS_BRAKING;
         }

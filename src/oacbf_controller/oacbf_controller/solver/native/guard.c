@@ -131,13 +131,15 @@ static Verdict test_option(const Surroundings *around, const Option *option) {
 }
 
 /* Tries each backup, the option's own first: straight after its control, and then after `steps` of
- * its course. Keeps the one that passes. */
+ * its course. Among movers it may also have to go on, and stop beyond them. Keeps what passes. */
 static Verdict test_control(const Surroundings *around, Option *option, double steps) {
     const int first = (int)option->course.backup;
     Verdict best = {.lasts = -1};
-    for (int n = 0; n < BACKUPS * (steps > 1 ? 2 : 1) && !best.passed; n++) {
+    const double lengths[] = {0, steps, GOING_ON * steps};
+    const int tries = steps > 1 ? 2 + (CAN_STOP && around->fastest > 0) : 1;
+    for (int n = 0; n < BACKUPS * tries && !best.passed; n++) {
         option->course.backup = (first + n) % BACKUPS;
-        option->course.steps = n < BACKUPS ? 0 : steps;
+        option->course.steps = lengths[n / BACKUPS];
         const Verdict verdict = test_option(around, option);
         if (verdict.passed || verdict.lasts > best.lasts) {
             best = verdict;
