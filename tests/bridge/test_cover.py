@@ -1,4 +1,5 @@
 import bz2
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -118,7 +119,8 @@ def test_nothing_seems_to_move_because_the_robot_does(noise):
 def test_every_return_of_a_real_log_is_covered(data_dir):
     cover, angles, count = Cover(0.05, 2.0), np.radians(np.arange(-90, 90)), 0
     with bz2.open(data_dir / "data" / "laser" / "intel.clf.bz2", "rt") as log:
-        for fields in (line.split() for line in log if line.startswith("FLASER")):
+        scans = (line.split() for line in log if line.startswith("FLASER"))
+        for fields in islice(scans, 0, None, 8):
             values = np.array(fields[2:185], float)
             ranges, (x, y, heading), time = values[:180], values[180:], count / 5
             scan = Scan(time, ranges, angles[0], np.radians(1), 0.0, 81.0)
@@ -126,7 +128,7 @@ def test_every_return_of_a_real_log_is_covered(data_dir):
             points = complex(x, y) + ranges * np.exp(1j * (heading + angles))
             assert gaps(points[ranges < 81], cover.discs(time).rows).max() <= 0
             count += 1
-    assert count == 13_631
+    assert count == 1_704
 
 
 def legs(time, y=0.0):

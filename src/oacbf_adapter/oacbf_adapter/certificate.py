@@ -74,19 +74,17 @@ class Search:
         if not task.has_goal:  # a command is not held for as long as a goal is
             self._horizon = max(self._horizon // 2, 1)
         self._crowding = 1 + len(obstacles) / _CROWD
+        self.rugged = bool(obstacles.velocities.any())
+        """Whether like gains have unlike outcomes, as when they put the robot past a mover."""
         # Where people will be is not known for long, and manoeuvres look further ahead.
-        self.among_movers = controller.evades and bool(obstacles.velocities.any())
+        self.among_movers = controller.evades and self.rugged
         if self.among_movers:
             self._horizon = min(self._horizon, round(_AMONG_MOVERS / self.period))
             self._crowding += 8 + np.count_nonzero(obstacles.speeds) / 2
         # A backup that cannot stop is followed for long among movers, which is most of a step's
         # work. So schedules are sifted without the guard, and only a winner is run with it.
         self._sieve = memory
-        if (
-            obstacles.velocities.any()
-            and controller.robot.guard
-            and not controller.problem.can_stop
-        ):
+        if self.rugged and controller.robot.guard and not controller.problem.can_stop:
             self._sieve = copy_of(memory)
             self._sieve["parameters"]["guard"] = 0
         self._tried: set[Schedule] = set()

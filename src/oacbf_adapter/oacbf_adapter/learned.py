@@ -20,7 +20,9 @@ from oacbf_controller.solver.task import Task
 
 _AT_ONCE = 0.2  # share of the full search that an update spends where the network knows its way
 _AS_STATED = 0.9  # share of its inputs below which a robot is not the one that the network is told
-_TRIES = 2  # schedules that even the shortest search tries beside the one in use
+_TRIES = (
+    2  # schedules that even the shortest search tries beside the one in use; one less if rugged
+)
 _LONGEST_REST = 0.25  # share of a certificate's time after which it is renewed at the latest
 _SHORTLIST = 4
 _APART = 0.7  # the least distance between two gains of a shortlist, summed over their logs
@@ -139,7 +141,7 @@ class CertifiedAdapter(NetworkAdapter):
         others = variations(search, self._gains, scores.inside, on_route, self._rng)
         if share < 1:
             others = guided(search, self._gains[scores.inside], shortlist, others, self._rng)
-        for schedule in islice(others if share < 1 else shortlist, _TRIES):
+        for schedule in islice(others if share < 1 else shortlist, _TRIES - search.rugged):
             search.consider(schedule)
         if on_route and search.best:
             search.consider(Schedule.constant(search.best.schedule.gains))  # at full speed
@@ -155,7 +157,7 @@ class CertifiedAdapter(NetworkAdapter):
     def _knows(self, obstacles: Obstacles, task: Task, scores: Screening) -> bool:
         """Whether the network was trained for this robot and task, and is certain of some gain.
 
-        Among movers, the way through needs two gains in turn, and its ranking of one is no help.
+        Among movers it predicts too poorly for that.
         """
         live, stated = self._controller.memory["parameters"], self._controller.problem.parameters
         inputs = [each["control_max"] - each["control_min"] for each in (live, stated)]
@@ -171,15 +173,16 @@ class CertifiedAdapter(NetworkAdapter):
         best, usual = search.best, self._usual_period
         self.period = max(usual * share / self._budget, min(usual, self.robot.period))
         part = share * search.part_in_trouble
-        if part == 1 or search.among_movers or (share == 1 and best and best.safe):
+        calm = best and best.safe and not best.stalled
+        if part == 1 or search.among_movers or (share == 1 and calm):
             # Among people, manoeuvres take their turn at the processor.
             self._in_vain, self.period = 0.0, usual * (1 + search.among_movers)
-        elif best and best.safe:
+        elif best and best.safe and share < 1:
             longest = min(usual / self._budget, _LONGEST_REST * best.lasts)
             rest = min(self.period * search.overspent, longest)
             self._in_vain, self.period = 0.0, max(self.period, rest)
         else:
-            self._in_vain += search.steps
+            self._in_vain = 0.0 if best and best.safe else self._in_vain + search.steps
             self.period = min(max(part * usual, self.robot.period), self.period)
 
     def _shortlist(self, scores: Screening) -> list[np.ndarray]:

@@ -14,7 +14,7 @@ SPEED_SCALES = (
     0.5,
     0.3,
 )  # none above 1: a route's speeds let the robot stop at its end
-_NEARBY = 0.7  # share of the tries that stay close to a safe schedule
+_NEARBY = 0.7, 0.4  # share of the tries that stay close to a safe schedule; in a rugged search
 _STRIDE = 0.5  # deviation of such a try's change in the logarithm of a gain
 _LONGEST_DETOUR = 5.0  # s
 _MIX = (0.5, 0.4, 0.1)  # of a short search: the shortlist, a bold start, and any variation
@@ -58,7 +58,8 @@ def variations(
                 any_of(now)._replace(detour=detour), round(seconds / search.period), any_of(gains)
             )
             continue
-        if rng.random() < (_NEARBY if best.safe and not best.stalled else 1 - _NEARBY):
+        nearby = _NEARBY[search.rugged]
+        if rng.random() < (nearby if best.safe and not best.stalled else 1 - nearby):
             other, later, both = near(first), near(then), Schedule(near(first), kept or hold, then)
         else:
             other, later = any_of(now), any_of(gains)

@@ -32,7 +32,7 @@ class Bicycle(Robot):
         gain_count=1,
         stop_time=2.0,
     )
-    adaptation = Adaptation(update_period=0.1, search_steps=(600, 2400))
+    adaptation = Adaptation(update_period=0.1, search_steps=(600, 6000))
     training = Training({"theta": (-1.6, 1.6), "v": (0.2, 2.5)}, risk_decay=2.0)
     baselines = Baselines(
         {"low": 0.5, "high": 70.0, "best": 2.0, "decay_qp": 1.0},
