@@ -1,7 +1,7 @@
 """The shared model on robots drawn from its family. `python tests/family.py ROBOTS SCENES [SEED]`
 
-Each drives `dense`, scaled to its radius. The better method has fewer trips that do not arrive,
-and then less time over the scenes that both finished.
+Each drives `dense`, scaled to its radius and margin, so that every gap stays open. The better
+method has fewer trips that do not arrive, and then less time over the scenes that both finished.
 """
 
 import sys
@@ -21,7 +21,7 @@ SWEEP = (0.03, 0.05, 0.14, 0.22, 0.35)
 def drive(settings, seeds, **method):
     """Each trip's time, or NaN, and the adapter's notice."""
     robot, runs = robot_for(settings), []
-    scale = robot.radius / 0.3
+    scale = (robot.radius + robot.margin) / 0.32
     for seed in seeds:
         scene = make_scene(robot, "dense", seed)
         discs, limit = Obstacles(scale * scene.obstacles.rows), 30 + 30 * scale / robot.cruise_speed

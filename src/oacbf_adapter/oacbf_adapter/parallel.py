@@ -16,6 +16,7 @@ from rich import progress
 from rich.console import Console
 from threadpoolctl import ThreadpoolController
 
+from oacbf_controller.config.extras import needs_extra
 from oacbf_controller.errors import InputError, OacbfError
 
 Item = TypeVar("Item")
@@ -105,7 +106,7 @@ def _cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("a scheduler needs Dask: pip install distributed") from None
+        raise InputError(f"a scheduler {needs_extra('dask')}") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -12,6 +12,7 @@ from typer import Argument, Option
 
 from oacbf._cli import _options as options
 from oacbf_adapter.parallel import run_tasks
+from oacbf_controller.config.extras import needs_extra
 from oacbf_controller.config.settings import Settings
 from oacbf_sim.crowds.crossing import Result, cross, draw_crossings
 from oacbf_sim.crowds.tracks import FRAME_RATE, Tracks, read_tracks
@@ -69,7 +70,7 @@ def crowds(
     robots = {params.stem: base} if params else {k: base.updated(**v) for k, v in _ROBOTS.items()}
     drivers = ["laser", "legs"] if laser else ["oacbf", "ORCA"]
     if not laser and not find_spec("pyrvo"):
-        options.tell("ORCA is left out: it needs `pip install pyrvo`")
+        options.tell(f"ORCA is left out: it {needs_extra('crowds')}")
         drivers.pop()
     rows = []
     for robot, settings in robots.items():

@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from oacbf._cli import _options as options
 from oacbf_adapter.parallel import run_tasks
+from oacbf_controller.config.extras import needs_extra
 from oacbf_controller.errors import InputError, OacbfError
 from oacbf_sim.options import system_settings
 from oacbf_sim.suites import IMITATION_SEED, SUITES, make_scene
@@ -28,7 +29,7 @@ def imitate(
 ) -> None:
     """Train the BarrierNet baseline on CBF-QP runs that reached their goal. Needs torch."""
     if find_spec("torch") is None:
-        raise InputError("training needs PyTorch: pip install torch")
+        raise InputError(f"training {needs_extra('train')}")
     from oacbf_adapter.model import own_model_path
     from oacbf_adapter.training.barriernet import Demonstration, train
     from oacbf_controller.solver.task import Task

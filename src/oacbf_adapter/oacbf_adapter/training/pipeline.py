@@ -19,6 +19,7 @@ from oacbf_adapter.model import Description, Model, closed_loop_settings, family
 from oacbf_adapter.training import shards
 from oacbf_adapter.training.calibration import risk_limit, support, trajectory_scores, validate
 from oacbf_adapter.training.sampling import GAINS
+from oacbf_controller.config.extras import needs_extra
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError
 from oacbf_controller.robots.loading import load_robot
@@ -57,7 +58,7 @@ class Training:
         scheduler: str | None = None,
     ) -> None:
         if importlib.util.find_spec("torch") is None:
-            raise InputError("training needs torch: install oacbf with its `train` extra")
+            raise InputError(f"training {needs_extra('train')}")
         self.robot = robot = load_robot(settings)
         self._controller, self._recipe = Controller(robot, settings.solver), recipe
         self._workers, self._name = (jobs, scheduler), family.NAME if recipe.shared else robot.name

@@ -11,6 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from oacbf_controller.config.extras import needs_extra
 from oacbf_controller.errors import InputError
 from oacbf_sim.replay import containers
 from oacbf_sim.replay.containers import CutShort
@@ -40,7 +41,7 @@ class Bag:
 
     def __init__(self, path: Path, scratch: Path) -> None:
         if not (find_spec("rosbags") and find_spec("zstandard")):
-            raise InputError("reading bags needs oacbf's `replay` extra: pip install '.[replay]'")
+            raise InputError(f"reading bags {needs_extra('replay')}")
         from rosbags.typesys import Stores, get_typestore
 
         self.path, self.cut_short = path, False

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from oacbf_controller.config.cache import cache_folder
+from oacbf_controller.config.extras import needs_extra
 from oacbf_controller.config.share import share_path
 from oacbf_controller.errors import InputError
 
@@ -27,8 +28,8 @@ def node_environment() -> dict[str, str]:
     """The environment in which a node finds the messages. They are built on first use."""
     if not has_ros():
         raise InputError(
-            "ROS 2 is missing: source its setup.bash, or run pip install '.[ros]' in a clone of "
-            "oacbf (Linux x86-64). `oacbf run` needs no ROS"
+            "ROS 2 is missing: source its setup.bash. With none installed, on Linux x86-64, this "
+            f"{needs_extra('ros')}"
         )
     environment = dict(os.environ)
     if find_spec("oacbf_msgs") is None:

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from oacbf_adapter.safety_filter import SafetyFilter
+from oacbf_controller.config.extras import needs_extra
 from oacbf_controller.config.settings import Settings
 from oacbf_controller.errors import InputError, OacbfError
 from oacbf_controller.robots.base import Robot
@@ -39,7 +40,7 @@ def measure(settings: Settings, _scenes: int) -> Iterator[Figure]:
     if settings.system != "unicycle":
         return
     if find_spec("cbfpy") is None:
-        raise InputError("cbfpy is not installed: pip install cbfpy")
+        raise InputError(f"the comparison with cbfpy {needs_extra('cbfpy')}")
     safety = SafetyFilter(
         "unicycle", method="fixed", alpha=_GAIN, controller="qp", input_weights=(1, 1)
     )
