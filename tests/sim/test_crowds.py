@@ -25,7 +25,7 @@ TRACKS = [[[0, 0.5, 2], [0.4, 1, 2]], [[0.4, 3, -4], [0.8, 3, -5]]]
     [
         PLAIN,
         "\ufeff# a comment\r\n\r\n" + PLAIN.replace("\t", "  ").replace("\n", "\r\n"),
-        "frame,id,x,y\n" + PLAIN.replace("\t", ", "),
+        "frame,id,x,y\n" + PLAIN.replace("\t", ", ") + ",,,\n",
         "".join(reversed(PLAIN.splitlines(True))) + "20 2 3 -5",
         '"ID";"Y";"X";"Frame";"kind"\n1;2;.5;100;a\n1;2;1;110;a\n2;-4;3;110;b\n2;-5;3;120;b',
     ],

@@ -85,7 +85,7 @@ def read_tracks(path: Path, frame_rate: float = FRAME_RATE) -> list[np.ndarray]:
     for number, line in enumerate(read_text(path).splitlines(), start=1):
         fields = _fields(line)
         try:
-            if not fields:
+            if not any(fields):
                 continue
             if not rows and width == 4 and not any(map(_is_number, fields)):
                 columns, width = _named_columns(fields), len(fields)
