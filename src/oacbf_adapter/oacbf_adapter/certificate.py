@@ -129,9 +129,9 @@ class Search:
 
     @property
     def part_in_trouble(self) -> float:
-        """The share of the widened search that one update makes, so that none is long."""
+        """How much of its share of the widened search one update makes, so that none is long."""
         calm, widened = self._controller.robot.adaptation.search_steps
-        return min(_LONGEST_UPDATE * calm / widened, 1.0)
+        return min(_LONGEST_UPDATE * calm / (self._share * widened), 1.0)
 
     @property
     def _allowance(self) -> float:

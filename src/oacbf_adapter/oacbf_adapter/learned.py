@@ -20,9 +20,7 @@ from oacbf_controller.solver.task import Task
 
 _AT_ONCE = 0.2  # share of the full search that an update spends where the network knows its way
 _AS_STATED = 0.9  # share of its inputs below which a robot is not the one that the network is told
-_TRIES = (
-    2  # schedules that even the shortest search tries beside the one in use; one less if rugged
-)
+_TRIES = 2  # schedules that even the shortest search tries beside the one in use
 _LONGEST_REST = 0.25  # share of a certificate's time after which it is renewed at the latest
 _SHORTLIST = 4
 _APART = 0.7  # the least distance between two gains of a shortlist, summed over their logs
@@ -141,7 +139,8 @@ class CertifiedAdapter(NetworkAdapter):
         others = variations(search, self._gains, scores.inside, on_route, self._rng)
         if share < 1:
             others = guided(search, self._gains[scores.inside], shortlist, others, self._rng)
-        for schedule in islice(others if share < 1 else shortlist, _TRIES - search.rugged):
+        tries = 1 if search.rugged else _TRIES
+        for schedule in islice(others if share < 1 else shortlist, tries):
             search.consider(schedule)
         if on_route and search.best:
             search.consider(Schedule.constant(search.best.schedule.gains))  # at full speed

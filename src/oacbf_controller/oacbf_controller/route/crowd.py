@@ -36,12 +36,11 @@ BRISK = 0.7  # share by which a mover at 1 m/s costs more
 ARRIVED = 0.1  # share of those costs that counts after arrival, when the robot is free to dodge
 GUARDED, GUARDED_STEPS = 3.0, 12  # s that a second under the guard's brake costs; steps tested
 REFUSED, ASKED = 1.0, 6  # s that a start which the guard would change costs; starts that it tests
+VAGUE = 0.16  # m over which that brake goes from unlikely to certain
 ROOMY = 1.0  # m from what stands beyond which that cost counts
 STOP_SHARES = (0.45, 0.85)  # of a stop's time
-FORESIGHT = (
-    1.0,
-    0.55,
-)  # s over which those costs fall by e; share of a stop's time added for contact
+FORESIGHT = 1.0  # s over which those costs fall by e
+SLUGGISH = 0.55  # share of a stop's time that is added to it for a contact
 ASIDE = 0.08  # m by which the wrong side of a mover seems narrower
 STEADY = 0.015  # s that a change of manoeuvre has to save
 CALM = 0.02  # s of cost below which movers are left to the barriers alone
@@ -75,7 +74,7 @@ class Crowd:
 
     def __init__(self, robot: Robot, planner: Planner) -> None:
         self._robot, self._planner = robot, planner
-        self._foresight = FORESIGHT[0] + FORESIGHT[1] * robot.cruise_speed / planner.acceleration
+        self._foresight = FORESIGHT + SLUGGISH * robot.cruise_speed / planner.acceleration
         rows = [_STRAIGHT]
         rows += product(SPEEDS, TURNS, HOLDS, [1.0])
         rows += product(SPEEDS, TURNS, HOLDS[1:], [0.0])
@@ -263,8 +262,8 @@ class Crowd:
         room = np.sqrt(dx * dx + dy * dy) - radii - np.float32(robot.radius + robot.margin)
         room = np.maximum(room, -(dx * vx + dy * vy) / (speed + 1e-6)) - robot.stray_speed * lapse
         pace = np.hypot(ux, uy).clip(max=1)
-        chance = _within(0.5 - room / (0.16 * (1 + times * pace)), 0, 1) * (0.3 + 0.7 * pace)
-        weight = weight * speed * np.exp(-times / FORESIGHT[0])
+        chance = _within(0.5 - room / (VAGUE * (1 + times * pace)), 0, 1) * (0.3 + 0.7 * pace)
+        weight = weight * speed * np.exp(-times / FORESIGHT)
         each = chance.max(axis=1) * weight[:, 0]
         return np.asarray(GUARDED * STEP / robot.cruise_speed * each.sum(axis=0))
 
