@@ -163,3 +163,41 @@ def test_walls_stand_when_the_odometry_slips():
         sweep, slip = look(walls, step / 10, noise=0.005), 0.05 * min(max(step - 10, 0), 6)
         tracker.add(lay_out(sweep.seen, sweep.stamp, complex(slip, slip / 2), slip / 5), 0.0)
         assert not len(tracker.discs(sweep.stamp))
+
+
+def follow(world, seconds, noise=0.005):
+    """The movers after that long among `world(time)`."""
+    tracker = Tracker()
+    for time in np.arange(0, seconds + 0.05, 0.1):
+        tracker.add(look(world(time), time, noise=noise), 0.0)
+    return tracker.discs(time).rows
+
+
+def test_people_who_walk_shoulder_to_shoulder_are_told_apart():
+    rows = follow(lambda time: [(4 - time, 0.52 * k, 0.25) for k in range(-1, 3)], 1.5)
+    expected = [(2.5, 0.52 * k, 0.28, -1, 0) for k in range(-1, 3)]
+    np.testing.assert_allclose(rows[rows[:, 1].argsort()], expected, atol=0.08)
+
+
+@pytest.mark.parametrize("seconds", [1.3, 1.4, 1.5])
+def test_someone_who_is_half_behind_a_pillar_keeps_their_place_and_velocity(seconds):
+    (row,) = follow(lambda time: [(3, time - 2, 0.25), (1.5, 0, 0.25)], seconds)
+    assert row[[0, 1, 3, 4]] == pytest.approx((3, seconds - 2, 0, 1), abs=0.08)
+
+
+@pytest.mark.parametrize("shape", [[(0, 0.25)], [(-0.1, 0.06), (0.1, 0.06)]])
+def test_someone_who_stands_may_set_off_only_where_others_walk_and_a_rod_never(shape):
+    def world(time, walkers):
+        people = [(2, 0), *[(-2 - 0.7 * k, time - 2 + 2 * k) for k in range(walkers)]]
+        return [(0, 1, 0.01), *((x, y + dy, radius) for x, y in people for dy, radius in shape)]
+
+    assert len(follow(lambda time: world(time, 0), 2)) == 0
+    rows = follow(lambda time: world(time, 2), 2)
+    ((x, y, radius, *velocity),) = rows[rows[:, 0] > -1]
+    assert (x, y, radius) == pytest.approx((2, 0, 0.28), abs=0.04)
+    assert 0 < np.hypot(*velocity) < 0.05
+
+
+def test_a_sweep_with_no_return_ends_the_tracks():
+    assert len(follow(lambda time: [(3, time, 0.25)] * int(time < 1), 0.9)) == 1
+    assert len(follow(lambda time: [(3, time, 0.25)] * int(time < 1), 1.4)) == 0

@@ -1,263 +1,165 @@
-"""Follows the things that a sensor sees move.
+"""What moves, and how fast, from one source's successive sweeps.
 
-A thing's centre shifts whenever the viewpoint or an occlusion does, so a shift alone proves
-nothing. A track starts only from evidence: returns where an earlier sweep saw through, or earlier
-returns where this one does, by more than odometry could be wrong. A Kalman filter then follows the
-returns near it, so two legs are one person, and it coasts while they are hidden.
+Every narrow thing has a track, so its velocity is known before evidence proves that it moves.
+A crowd hides most of that evidence, and someone who stands in one may set off at any moment. So
+there, whatever looks like those who walk counts as a mover too.
 """
 
-from collections import deque
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
-from scipy.spatial import cKDTree
 
-from oacbf_bridge.sources.base import as_points
+from oacbf_bridge.space.blobs import WIDEST, Blobs
+from oacbf_bridge.space.evidence import FASTEST, History
 from oacbf_bridge.space.sweep import Sweep
-from oacbf_controller.geometry.obstacles import Obstacles
+from oacbf_bridge.space.tracks import BODY, STRIDE, TRACK, begin, correct, predict
+from oacbf_controller.geometry.obstacles import NO_OBSTACLES, Obstacles
 
-BASELINES = (0.25, 0.7)  # s: the ages of the earlier sweeps that are compared with
-STOOD = (0.6, 1.0, 1.5)  # s: the same, to tell that something has stood
-REMEMBERED = 1.6  # s
-EMPTY = 0.06  # m that a ray must pass beyond a point to prove its place empty
-DRIFT = 0.05  # share of each turn and of each distance that odometry may be wrong by
-WOBBLE = 0.01  # rad that it may always be wrong by
-WIDEST = 1.5  # m: anything wider is a wall
-STRIDE = 0.6  # m between two legs
-FASTEST = 3.0  # m/s
 CLUTTER = 0.5  # m from a thing within which others that stand can be mistaken for it
-CONVINCING = ((3, 0.15), (6, 0.6))  # sweeps with evidence and m gone, in the open and in clutter
+# The proofs and the metres gone that make a mover: far from what stands, nearer, and in clutter.
+CONVINCING = np.array([(2, 0.15), (3, 0.15), (7, 0.7)])
+ALONE = 2.0  # m that count as far
 LEAST_RADIUS = 0.25  # m: there is a person above two legs
 PAUSE = 10.0  # s for which something that has come a way and stopped is still followed
 SAME = 0.28  # m within which two tracks are of one thing
-HIDDEN = 1.0  # s that a hidden mover is taken to keep its course
+HIDDEN = 1.5  # s that a hidden mover is taken to keep its course
+GONE = 0.25  # s for which any other track goes on without a blob
 QUIET = 0.8  # s in view with no evidence after which a thing stands
-_APART = 0.05  # m between two returns beyond which the space between them is empty
-_NOISE, _AGILITY = 0.05, 1.2  # deviations of a measured centre, m, and of a velocity in a second
-
-
-@dataclass
-class _Track:
-    centre: complex
-    radius: float
-    seen_at: float
-    proved_at: float
-    velocity: complex = 0j
-    proofs: int = 1
-    moving: bool = False
-    start: complex = 0j
-    width: float = 0.0  # m of it that are usually in view
-    room: float = np.inf  # m from its centre to what stands
-    variances: tuple[float, float, float] = (_NOISE**2, 0.0, 1.5**2)  # position, both, velocity
-
-    @property
-    def size(self) -> float:
-        """The radius to keep from: a person's and the doubt about where, if there is room."""
-        person = LEAST_RADIUS + min(self.variances[0] ** 0.5, 0.15)
-        return float(max(self.radius, min(person, self.room / 2)))
-
-    def predict(self, seconds: float) -> None:
-        (p, c, v), q = self.variances, _AGILITY**2 * seconds
-        self.centre += seconds * self.velocity
-        p += seconds * (2 * c + seconds * (v + q / 3))
-        self.variances = p, c + seconds * (v + q / 2), v + q
-
-    def update(self, points: np.ndarray, sweep: Sweep, proved: bool, lapse: float) -> None:
-        """Takes its returns, `lapse` seconds after the last sweep."""
-        # The centre of what is left in view of a half-hidden thing says little of its own.
-        width = len(points) * sweep.spacing * abs(self.centre - sweep.origin)
-        self._correct(
-            _centre(points, sweep.origin), _NOISE * (4 if width < 0.7 * self.width else 1)
-        )
-        self.width += (width - self.width) * (0.2 if self.width else 1)
-        # It takes no more in than a stride spans, or than it began with: the rest is other things.
-        spread = float(abs(points - self.centre).max()) + 1e-6
-        self.radius = min(max(spread, 0.9 * self.radius), max(0.6 * STRIDE, self.radius))
-        hidden_for, self.seen_at = sweep.stamp - self.seen_at - lapse, sweep.stamp
-        self.proved_at = sweep.stamp if proved else self.proved_at + hidden_for
-        self.proofs = self.proofs + 1 if proved else max(self.proofs - 1, 0)
-        speed = abs(self.velocity)
-        went = ((self.centre - self.start) * self.velocity.conjugate()).real / max(speed, 1e-9)
-        cluttered = self.room < self.radius + CLUTTER
-        proofs, far = CONVINCING[cluttered]
-        small = not cluttered or self.radius < STRIDE * 0.7
-        self.moving |= bool(
-            proved and self.proofs >= proofs and went > far and speed < FASTEST and small
-        )
-        if sweep.stamp - self.proved_at > (0 if cluttered else QUIET / 2):  # it may go on later
-            self.velocity *= 0.3
-
-    def _correct(self, centre: complex, noise: float) -> None:
-        (p, c, v), error = self.variances, centre - self.centre
-        total = p + noise**2
-        self.centre, self.velocity = (
-            self.centre + error * p / total,
-            self.velocity + error * c / total,
-        )
-        self.variances = p - p * p / total, c - p * c / total, v - c * c / total
-
-
-class _Past(NamedTuple):
-    sweep: Sweep
-    tracks: list[_Track]
-    owners: np.ndarray  # of each return: an index into `tracks`, or -1
-
-    def standing(self) -> np.ndarray:
-        """Its returns, but for those of things that have been seen to move since."""
-        moved = np.array([*(track.moving for track in self.tracks), False])
-        return np.asarray(self.sweep.returns[~moved[self.owners]])
+CROWD = 2, 0.15, 10.0  # walkers that make a crowd, their least share of what is seen, s it lasts
+WALKED = 0.5, 1.1  # m that each of those has come, and that it has to what stands
+ROOM = 0.4  # m from a person's centre to what stands, at least
+ALIKE = 0.35  # share by which two people's girths may differ
+CREEPING = 0.12  # m/s under which a velocity is mostly noise
 
 
 class Tracker:
     """The movers that follow from one source's sweeps."""
 
     def __init__(self) -> None:
-        self._past: deque[_Past] = deque()
-        self._tracks: list[_Track] = []
+        self._history, self._tracks = History(), np.zeros(0, TRACK)
+        self._stamp, self._count = 0.0, 0
+        self._girth, self._crowded_at = 0.0, -np.inf  # of a crowd's people; 0 where there is none
+        self._discs = NO_OBSTACLES
 
     def discs(self, time: float) -> Obstacles:
         """One for each mover, where it will be at `time`, s."""
-        rows = []
-        for track in self._tracks:
-            if track.moving:
-                v, lapse = track.velocity, min(time - self._past[-1].sweep.stamp, 2 * HIDDEN)
-                at = track.centre + v * lapse
-                rows.append((at.real, at.imag, track.size, v.real, v.imag))
-        return Obstacles(np.reshape(rows, (-1, 5)))
+        return self._discs.after(min(time - self._stamp, 2 * HIDDEN))
 
     def add(self, sweep: Sweep, doubt: float) -> np.ndarray:
         """Takes a sweep whose heading may be off by `doubt` radians. Says which returns move."""
-        points, now, tracks = sweep.returns, sweep.stamp, self._tracks
-        lapse = now - self._past[-1].sweep.stamp if self._past else 0.0
-        for track in tracks:
-            track.predict(lapse)
-        fixed = self._have_stood(sweep, doubt)
-        votes = self._evidence(sweep, doubt, fixed)
+        lapse, self._stamp = sweep.stamp - self._stamp, sweep.stamp
+        predict(self._tracks, lapse)
+        owners = self._measure(sweep, doubt, lapse) if len(sweep.returns) else np.zeros(0, int)
+        tracks, kept = self._tracks, self._last(sweep)
+        self._history.add(sweep, np.append(tracks["number"], -1)[owners])
+        self._look_for_a_crowd(tracks[kept])
+        people = self._people(tracks)
+        movers = kept & (tracks["moving"] | people)
+        self._tracks, self._discs = tracks[kept], _discs(tracks[movers], people[movers])
+        return np.asarray(np.append(movers, False)[owners])
+
+    def _measure(self, sweep: Sweep, doubt: float, lapse: float) -> np.ndarray:
+        """Brings the tracks up to date. Returns each return's index into them, or -1."""
+        points, blobs, tracks = sweep.returns, Blobs(sweep), self._tracks
+        narrow = blobs.length < WIDEST
+        walls = points[(sweep.widths > WIDEST) & (blobs.flat | ~narrow)[blobs.of]]
+        fixed, votes = self._history.judge(sweep, doubt, walls, tracks["number"][tracks["moving"]])
         # A slow body overlaps where it was, but all of it moves.
-        things = sweep.things
-        stirs = np.bincount(things, votes) >= np.maximum(0.3 * np.bincount(things), 3)
-        fixed &= ~(stirs[things] & (sweep.widths < WIDEST))
-        owners = self._owners(points, fixed)
-        for index, track in enumerate(tracks):
-            apart = abs(points[fixed & ~(mine := owners == index)] - track.centre)
-            track.room = float(np.partition(np.append(apart, [np.inf] * 2), 1)[1])
-            if mine.any():
-                proved = votes[mine].sum() >= max(1.5, 0.25 * mine.sum()) > 0.5 * fixed[mine].sum()
-                track.update(points[mine], sweep, proved, lapse)
-                owners[mine & (abs(points - track.centre) > track.radius)] = -1
-        self._tracks = []
-        for track in tracks:
-            elder = next((t for t in self._tracks if abs(t.centre - track.centre) < SAME), None)
-            if _lasts(track, sweep) and not (elder and elder.moving >= track.moving):
-                self._tracks.append(track)
-        for mine in _candidates(sweep, (owners < 0) & ~fixed, votes):
-            centre, owners[mine] = _centre(points[mine], sweep.origin), len(tracks)
-            tracks.append(
-                _Track(centre, float(abs(points[mine] - centre).max()), now, now, start=centre)
-            )
-            self._tracks.append(tracks[-1])
-        self._past.append(_Past(sweep, tracks, owners))
-        while now - self._past[0].sweep.stamp > REMEMBERED:
-            self._past.popleft()
-        kept = {id(track) for track in self._tracks if track.moving}
-        return np.asarray(np.array([*(id(track) in kept for track in tracks), False])[owners])
+        fixed &= ~(narrow & (blobs.total(votes) >= np.maximum(0.3 * blobs.counts, 3)))[blobs.of]
 
-    def _aged(self, sweep: Sweep, ages: tuple[float, ...]) -> list[_Past]:
-        """The earlier sweeps that are nearest to these ages."""
-        stamps = np.array([past.sweep.stamp for past in self._past])
-        nearest = {int(abs(sweep.stamp - age - stamps).argmin()) for age in ages if len(stamps)}
-        return [self._past[index] for index in sorted(nearest)]
+        owners = correct(tracks, blobs, doubt)
+        new = begin(tracks, blobs, owners, self._girth)
+        new["number"], new["seen_at"] = self._count + np.arange(len(new)), sweep.stamp
+        self._tracks = tracks = np.concatenate([tracks, new])
+        self._count, owners = self._count + len(new), owners[blobs.of]
 
-    def _have_stood(self, sweep: Sweep, doubt: float) -> np.ndarray:
-        """Which returns are where something stood a while ago, for all that odometry can tell."""
-        points = sweep.returns
-        fixed, distance = np.zeros(len(points), bool), abs(points - sweep.origin)
-        for past in self._aged(sweep, STOOD):
-            if sweep.stamp - past.sweep.stamp > 0.7 * STOOD[0] and len(old := past.standing()):
-                angle, slack = _doubts(sweep, past.sweep, doubt)
-                tree = cKDTree(as_points(old), balanced_tree=False)
-                apart = tree.query(as_points(points[~fixed]), distance_upper_bound=1.0)[0]
-                fixed[~fixed] = apart < slack + angle * distance[~fixed]
-        return fixed
-
-    def _evidence(self, sweep: Sweep, doubt: float, fixed: np.ndarray) -> np.ndarray:
-        """For each return, 1 if it is where there was nothing, and a half for each gone nearby."""
-        points, loose = sweep.returns, np.flatnonzero(~fixed)
-        arrived, left = np.zeros((2, len(points)))
-        for old, *_ in self._aged(sweep, BASELINES) if len(loose) else ():
-            angle, slack = _doubts(sweep, old, doubt)
-            arrived[loose[old.saw_past(points[loose], angle) > slack]] = 1
-            gone = old.returns[sweep.saw_past(old.returns, angle) > slack]
-            if len(gone):
-                apart = abs(gone[:, None] - points)
-                near = apart.min(axis=1) < FASTEST * (sweep.stamp - old.stamp) / 1.5
-                np.add.at(left, apart.argmin(axis=1), 0.5 * near)
-        return np.asarray((arrived + left) * ~fixed)
-
-    def _owners(self, points: np.ndarray, fixed: np.ndarray) -> np.ndarray:
-        """For each return the nearest track that it may belong to, or -1."""
-        if not self._tracks:
-            return np.full(len(points), -1)
-        centres, radii, doubts, moving = map(
-            np.array,
-            zip(
-                *((t.centre, t.radius, t.variances[0], t.moving) for t in self._tracks), strict=True
-            ),
+        mine = owners >= 0
+        counts, support, stood = (
+            np.bincount(owners[mine], weights[mine], len(tracks))
+            for weights in (mine, votes, fixed)
         )
-        beyond = abs(points[:, None] - centres) - radii
-        slack = np.minimum(0.05 + 2 * doubts**0.5, np.maximum(0.55 - radii, 0.08))
-        gates = np.where(
-            fixed[:, None], np.where(moving, np.minimum(0.3 - radii, 0), -np.inf), slack
-        )
-        beyond[beyond > gates] = np.inf
-        return np.where(beyond.min(axis=1) < np.inf, beyond.argmin(axis=1), -1)
+        needed, seen = np.maximum(1.5, 0.25 * counts), counts > 0
+        proved = (support >= needed) & (needed > 0.5 * stood)
+        tracks["radius"][seen] *= 0.9
+        spread = abs(points[mine] - tracks["centre"][owners[mine]]) + 1e-6
+        np.maximum.at(tracks["radius"], owners[mine], spread)
+        stands = fixed & ~np.append(self._people(tracks), False)[owners]
+        which = np.flatnonzero(proved | tracks["moving"] | (self._girth > 0))
+        tracks["room"][which] = _room(tracks, which, points[stands], owners[stands])
+        _weigh(tracks, seen, proved, sweep.stamp, lapse)
+        return np.asarray(owners)
+
+    def _last(self, sweep: Sweep) -> np.ndarray:
+        """Which tracks go on. Of two in one place, that is the better known."""
+        tracks = self._tracks
+        lost, centres, moving = sweep.stamp - tracks["seen_at"], tracks["centre"], tracks["moving"]
+        hidden = sweep.saw_past(centres, 0.0) <= tracks["radius"]
+        walled = moving & (tracks["room"] < tracks["radius"] + 0.15)  # nothing walks through a wall
+        patience = np.where(hidden & (moving | self._people(tracks)), HIDDEN, GONE)
+        lasts = (lost == 0) | (~walled & (lost < patience))
+        rank = np.lexsort([tracks["number"], ~moving, lost > 0]).argsort()
+        better = lasts & (rank < rank[:, None]) & (abs(centres[:, None] - centres) < SAME)
+        return np.asarray(lasts & ~better.any(axis=1))
+
+    def _look_for_a_crowd(self, tracks: np.ndarray) -> None:
+        """Furniture seems to walk when odometry slips, but only a little of it, and in clutter."""
+        known = tracks[(tracks["whole"] > 2) & (self._stamp - tracks["seen_at"] < GONE)]
+        walks = known["moving"] & (self._stamp - known["proved_at"] < QUIET)
+        walks &= (abs(known["centre"] - known["start"]) > WALKED[0]) & (known["room"] > WALKED[1])
+        if walks.sum() >= max(1 if self._girth else CROWD[0], CROWD[1] * len(known)):
+            self._girth, self._crowded_at = float(np.median(known["girth"][walks])), self._stamp
+        elif self._stamp - self._crowded_at > CROWD[2]:
+            self._girth = 0.0
+
+    def _people(self, tracks: np.ndarray) -> np.ndarray:
+        """Which look like the crowd's people, if there is one, and stand by themselves."""
+        girth, usual = tracks["girth"], self._girth
+        least = (1 - ALIKE) * usual * (0.7 if usual < BODY else 1)  # a leg is a few rays wide
+        alike = (girth > least) & (girth < max((1 + ALIKE) * usual, BODY)) & (usual > 0)
+        likely = (tracks["round"] > 0.25) | (tracks["proofs"] > 0) | tracks["moving"]
+        return np.asarray(alike & likely & (tracks["room"] > ROOM))
 
 
-def _doubts(new: Sweep, old: Sweep, doubt: float) -> tuple[float, float]:
-    """By how much odometry and noise may misplace one sweep against another, rad and m."""
-    angle = WOBBLE + doubt + DRIFT * abs(new.heading - old.heading)
-    # Walls stand, so where they seem to have moved, that is how far off the odometry is.
-    walls = new.returns[new.widths > WIDEST][::4]
-    shifts = abs(old.depth(walls, 0 * walls.real)[0])
-    shifts = np.sort(shifts[shifts < 0.6])
-    misfit = float(shifts[4 * len(shifts) // 5]) if len(shifts) >= 5 else 0.0
-    return angle + misfit / 2, max(EMPTY, 4 * new.noise) + DRIFT * abs(
-        new.origin - old.origin
-    ) + misfit
+def _room(
+    tracks: np.ndarray, which: np.ndarray, points: np.ndarray, owners: np.ndarray
+) -> np.ndarray:
+    """From each of these tracks to the second nearest point not its own, as one may be noise."""
+    apart = np.full((len(which), len(points) + 2), np.inf)
+    np.abs(points - tracks["centre"][which, None], apart[:, 2:], where=owners != which[:, None])
+    return np.partition(apart, 1)[:, 1]
 
 
-def _lasts(track: _Track, sweep: Sweep) -> bool:
-    if track.seen_at == sweep.stamp:
-        patience = PAUSE if track.moving and abs(track.centre - track.start) > 1 else QUIET
-        return sweep.stamp - track.proved_at < patience and 2 * track.radius < WIDEST
-    if track.room < track.radius + 0.15:  # nothing walks through a wall
-        return False
-    in_view = sweep.saw_past(np.array([track.centre]), 0.0)[0] > track.radius
-    return sweep.stamp - track.seen_at < (HIDDEN if track.moving and not in_view else 0.25)
+def _weigh(
+    tracks: np.ndarray, seen: np.ndarray, proved: np.ndarray, now: float, lapse: float
+) -> None:
+    """Decides which tracks move, from those that this sweep saw and those that it proved to."""
+    hidden_for = np.maximum(now - tracks["seen_at"] - lapse, 0) * seen
+    tracks["seen_at"][seen] = now
+    tracks["proved_at"] = np.where(proved, now, tracks["proved_at"] + hidden_for)
+    tracks["proofs"] = np.maximum(tracks["proofs"] + 2 * proved - seen, 0)
+    way, speed = tracks["centre"] - tracks["start"], abs(tracks["velocity"])
+    went = (way * tracks["velocity"].conjugate()).real / np.maximum(speed, 1e-9)
+    cluttered = _cluttered(tracks)
+    proofs, far = CONVINCING[(tracks["room"] < ALONE) + cluttered.astype(int)].T
+    plausible = (speed < FASTEST) & (~cluttered | (tracks["radius"] < 0.7 * STRIDE))
+    tracks["moving"] |= proved & plausible & (tracks["proofs"] >= proofs) & (went > far)
+    stopped = tracks["seen_at"] - tracks["proved_at"] >= np.where(abs(way) > 1, PAUSE, QUIET)
+    tracks["moving"] &= ~stopped
+    tracks["proofs"] *= ~stopped
+    stands = seen & ~tracks["moving"] & (tracks["proofs"] == 0)
+    tracks["start"][stands] = tracks["centre"][stands]
 
 
-def _candidates(sweep: Sweep, loose: np.ndarray, votes: np.ndarray) -> Iterator[np.ndarray]:
-    """The returns of each thing that shows motion and has no track. Two legs are one thing."""
-    points, things = sweep.returns, sweep.things
-    counts, support = np.bincount(things), np.bincount(things, votes * loose)
-    for thing in np.flatnonzero(support >= np.maximum(1.5, 0.3 * counts)):
-        if not (mine := loose & (things == thing)).any():
-            continue
-        centre = _centre(points[mine], sweep.origin)
-        if abs(points[mine] - centre).max() < STRIDE / 4:
-            mine |= loose & (np.bincount(things, abs(points - centre) > STRIDE)[things] == 0)
-        loose = loose & ~mine
-        if 2 * abs(points[mine] - _centre(points[mine], sweep.origin)).max() < WIDEST:
-            yield mine
+def _cluttered(tracks: np.ndarray) -> np.ndarray:
+    return np.asarray(tracks["room"] < tracks["radius"] + CLUTTER)
 
 
-def _centre(points: np.ndarray, origin: complex) -> complex:
-    """Of the round body, or the two legs, whose near side would give these returns."""
-    mean = complex(points.mean())
-    away = (mean - origin) / max(abs(mean - origin), 1e-9)
-    across = np.sort(((points - mean) / (away or 1)).imag)
-    solid = np.minimum(np.diff(across), _APART).sum()  # the gap between two legs has no depth
-    depth = min(solid, 0.6) * np.pi / 8
-    return complex(mean + away * (depth + 0.5j * (across[0] + across[-1])))
+def _discs(tracks: np.ndarray, people: np.ndarray) -> Obstacles:
+    """A velocity fades without evidence, but in a crowd. It is never 0, so that the disc grows."""
+    quiet = tracks["seen_at"] - tracks["proved_at"] - np.where(_cluttered(tracks), 0, QUIET / 2)
+    square = abs(tracks["velocity"]) ** 2
+    share = np.where(people, square / (square + CREEPING**2), np.exp(-12 * quiet.clip(0, 1)))
+    at, velocity = tracks["centre"], share * tracks["velocity"] + 1e-6
+    person = LEAST_RADIUS + np.sqrt(tracks["variances"][:, 0]).clip(max=0.15)
+    size = np.maximum(
+        tracks["radius"], np.where(people, person, person.clip(max=tracks["room"] / 2))
+    )
+    return Obstacles(np.column_stack([at.real, at.imag, size, velocity.real, velocity.imag]))

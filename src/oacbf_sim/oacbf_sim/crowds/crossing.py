@@ -101,7 +101,7 @@ def _result(run: Run, steps: list[float], surprises: int) -> Result:
 
 def _by_laser(scene: Scene, settings: Settings, legs: bool) -> Result:
     """720 rays at 10 Hz with 1 cm of noise, as has the odometry, and 0.1 s of delay."""
-    tracks, steps, clock = scene.tracks, [0.0], [process_time()]
+    tracks, steps, clock = scene.tracks, list[float](), [process_time()]
     sightings: list[tuple[float, int]] = []
 
     def watch(pilot: Pilot, driver: Driver, scan: Scan | None, run: Run) -> bool:
@@ -124,7 +124,7 @@ def _by_laser(scene: Scene, settings: Settings, legs: bool) -> Result:
         times = np.array([-math.inf, *seen, contact.time])
         since = times[1 + np.flatnonzero(np.diff(times) > NOTICE[1])[-1]]
         surprises += bool(contact.time - since < NOTICE[0])
-    return _result(run, steps[1:], surprises)
+    return _result(run, steps[1:], surprises)  # the first holds the set-up
 
 
 def _orca(robot: Robot, goal: np.ndarray) -> Callable[[np.ndarray, Obstacles, float], Command]:
