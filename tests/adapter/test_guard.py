@@ -211,3 +211,12 @@ def test_it_goes_on_past_a_walker_in_whose_way_any_early_stop_would_be(solver):
     command = safety.step([0, 0, 0, 1], [(0.8, -2.8, 0.25, 0, 1.3)], velocity=[1, 0])
     assert command.input == pytest.approx([0, 0], abs=0.01)
     assert not command._guarded
+
+
+def test_when_nothing_is_safe_it_does_what_holds_for_the_largest_stray():
+    safety, x = SafetyFilter("unicycle", radius=0.3), np.array([0, 0, 0, 1.0])
+    for step in range(60):
+        walker = np.array([2.6, 1.3]) - 0.04 * step
+        assert math.dist(walker, x[:2]) > 0.55
+        a, omega = safety.step(x, [(*walker, 0.25, -0.8, -0.8)], (9, 0)).input
+        x += 0.05 * np.array([x[3] * math.cos(x[2]), x[3] * math.sin(x[2]), omega, a])

@@ -132,7 +132,8 @@ def _sweep(s: Symbols) -> list[ca.Function]:
             *(ca.dot(o, v / ca.fmax(speed, 1e-6)) - 1e3 * (speed < 1e-6) for o, v, speed in ends)
         )
         excused = FAR * ((ca.fmax(*speeds) <= STANDING) * (1 - spins))
-        passive = ca.fmax(to_mover, p.level - ahead - swing - FAR * spins) + excused
+        doubt = p.reserve * disc[2]  # a mover beside the robot may be a little ahead of its report
+        passive = ca.fmax(to_mover, p.level - ahead - doubt - swing - FAR * spins) + excused
         haste = ca.fmax(ca.norm_2(disc[3:]) / _WALKING, 1)
         strayed = p.stray_speed * (start + seconds) * haste
         to_mover = ca.if_else(shown["guarded"], passive - strayed, to_mover)

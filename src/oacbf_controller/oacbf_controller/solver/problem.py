@@ -35,6 +35,7 @@ CONSTANTS: dict[str, Any] = {
     "ARC_BISECTIONS": 8,  # between a command and a stop on its arc
     "HELD": 0.3,  # s for which a CBF-QP's input stands in for a plan before a backup
     "GOING_ON": 3,  # plans' lengths that a course may last, where a stop would be in a mover's way
+    "SOON": 0.15,  # s: no gap to a mover counts as coming sooner
     "LONGEST_BACKUP": 120.0,  # s after which one that has not arrived gives a finite promise
     "AT_REST": 1e-4,  # m of reach within which a backup has arrived
     "LEAST_GAP": 0.002,  # m that the guard keeps with no margin

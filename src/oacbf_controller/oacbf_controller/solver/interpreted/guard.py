@@ -64,6 +64,7 @@ class _Verdict(NamedTuple):
     obstacle: int = -1
     arrival: tuple[int, int] | None = None
     """After how many steps it has arrived in the region of which backup."""
+    merit: float = math.inf
 
 
 def guard(around: Surroundings, memory: np.ndarray, reserve: float, plan: np.ndarray) -> np.ndarray:
@@ -159,6 +160,8 @@ def _follow(
         move = around.move(before, x, control, k * period, period, view)
         if not (gap := move.gap - move.allowance) >= verdict.gap:
             verdict = verdict._replace(gap=gap, obstacle=move.nearest if gap < level else -1)
+        soon = k * period + CONSTANTS["SOON"] if movers and problem.can_stop else 1
+        verdict = verdict._replace(merit=min(verdict.merit, gap / soon))
         if not (gap >= level and move.lawful) and not thorough:
             return verdict._replace(passed=False, lasts=k * period)
         control, regions = (
@@ -213,7 +216,7 @@ def _least_bad(
     best = _Verdict(*options[0], lasts=-1)
     for option in options + [(wanted, course) for _, course in options[:-1]]:
         if (verdict := _follow(around, *option, touching)).lasts >= best.lasts:
-            verdict = verdict._replace(gap=_follow(around, *option, thorough=True).gap)
-            if verdict.lasts > best.lasts or verdict.gap > best.gap + 1e-9:
+            verdict = verdict._replace(merit=_follow(around, *option, thorough=True).merit)
+            if verdict.lasts > best.lasts or verdict.merit > best.merit + 1e-9:
                 best = verdict
     return best

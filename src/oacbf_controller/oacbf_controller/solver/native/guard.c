@@ -17,6 +17,7 @@ typedef struct {
     int obstacle; /* the one at that gap, or -1 */
     int steps;    /* after which the robot has arrived in the region of */
     int region;   /* this backup, or -1 */
+    double merit; /* of a thorough rollout: see least_bad */
 } Verdict;
 
 static int has_arrived(const Course *course, double steps) {
@@ -79,7 +80,7 @@ static Verdict follow_option(const Surroundings *around, const Option *option, i
     const Parameters *parameters = around->parameters;
     const int movers = view == VIEW_GUARDED && around->fastest > 0;
     const double longest = HAS_BACKUPS && !thorough ? LONGEST_BACKUP : STOP_TIME;
-    Verdict verdict = {1, INFINITY, INFINITY, -1, 0, -1};
+    Verdict verdict = {1, INFINITY, INFINITY, -1, 0, -1, INFINITY};
     double x[STATES];
     double control[CONTROLS];
     double spare = -INFINITY; /* until it is used up, the gap need not be measured */
@@ -95,6 +96,8 @@ static Verdict follow_option(const Surroundings *around, const Option *option, i
         if (movers || thorough || !(spare >= level)) {
             const double gap = gap_of(around, &move);
             spare = gap - move.sweep.allowance;
+            verdict.merit =
+                minimum(verdict.merit, movers && CAN_STOP ? spare / (k * PERIOD + SOON) : spare);
             if (!(spare >= verdict.gap)) {
                 verdict.gap = spare;
                 verdict.obstacle = spare < level ? disc_at(around, gap) : -1;
@@ -206,7 +209,8 @@ static Verdict nearest_passing(const Surroundings *around, const Memory *memory,
 }
 
 /* When nothing passes: of the fall-backs, and the wanted control before each backup, the one that
- * is longest clear of what stands, and then the one that keeps furthest from everything. */
+ * is longest clear of what stands, and then the one that keeps furthest from everything. For passive
+ * safety a gap counts by how soon it comes, which picks what holds for the largest stray speed. */
 static Verdict least_bad(const Surroundings *around, const Memory *memory, double standing_gap,
                          Option *option) {
     const Parameters *parameters = around->parameters;
@@ -224,8 +228,9 @@ static Verdict least_bad(const Surroundings *around, const Memory *memory, doubl
         if (verdict.lasts < best.lasts) {
             continue;
         }
-        verdict.gap = follow_option(around, &other, VIEW_GUARDED, parameters->level, 1).gap;
-        if (verdict.lasts > best.lasts || verdict.gap > best.gap + 1e-9) {
+        const Verdict whole = follow_option(around, &other, VIEW_GUARDED, parameters->level, 1);
+        verdict.merit = whole.merit;
+        if (verdict.lasts > best.lasts || verdict.merit > best.merit + 1e-9) {
             best = verdict;
             *option = other;
         }
