@@ -1,6 +1,6 @@
 """Which way to aim among things that move: the best of some manoeuvres, fixed or near the last.
 
-A manoeuvre holds a speed and a turn rate for a while, and then makes for the goal or stands. Its
+A manoeuvre holds a speed and a heading for a while, and then makes for the goal or stands. Its
 cost is the time to the goal, plus a cost for nearness to each mover that reaches further the
 further ahead it looks, and one for where the guard would have to brake. Its first velocity becomes
 the command that the barriers and the guard then work on. The work of a call has a fixed bound.
@@ -22,11 +22,11 @@ from oacbf_controller.solver.task import Task
 PERIOD = 0.1  # s between choices
 STEP, STEPS = 0.25, 18  # s, and how many of them are looked ahead
 SPEEDS = (1.0, 0.7, 0.35, 0.0, -0.5)  # shares of the cruise speed
-TURNS = (-1.0, -0.5, -0.2, 0.0, 0.2, 0.5, 1.0)  # shares of the turn rate
-HOLDS = (0.5, 1.25, 2.5)  # s
+TURNS = (-1.0, -0.5, -0.2, 0.0, 0.2, 0.5, 1.0)  # rad from the present heading
+HOLDS = (0.75, 1.75, 3.0)  # s
 NEAR_THE_LAST = (  # changes of speed, turn and hold, so that a choice is kept or refined
     *[(0, 0, 0), (0.15, 0, 0), (-0.15, 0, 0), (0, 0, 0.3), (0, 0, -0.3)],
-    *product([0], (-0.15, 0.15), (0, -0.3)),
+    *product([0], (-0.1, 0.1), (0, -0.3)),
 )
 MOVERS, POSTS = 24, 120  # the most moving and standing discs that are looked at
 SPREAD = 0.1, 0.33  # a mover's deviation: m, and its growth as a share of `stray_speed`
@@ -83,6 +83,7 @@ class Crowd:
         self._table = np.array(rows, np.float32)
         self._command = Task.velocity([0, 0, 0])
         self._chosen_at, self._last = -math.inf, np.array(_STRAIGHT)
+        self._heading = 0.0  # the robot's at that time
         self._task: Task | None = None
 
     def task(
@@ -101,7 +102,9 @@ class Crowd:
             return self._task
         eagerness = 2 if self._last[2] or self._last[3] < 1 else 1
         last, self._last = self._last, np.array(_STRAIGHT)
-        self._chosen_at, self._task = now, None
+        heading = float(self._robot._angle(x))
+        last[1] -= math.remainder(heading - self._heading, math.tau) * (last[2] > 0)
+        self._chosen_at, self._heading, self._task = now, heading, None
         movers, posts = self._relevant(x, obstacles)
         if not len(movers):
             return None
@@ -176,8 +179,8 @@ class Crowd:
         )
         paces, end = np.interp(marks, along, way[:, 2]).astype(np.float32), way[-1, :2] - x[:2]
         state = np.zeros((STEPS + 1, 5, len(share)), np.float32)
-        state[0, 2:4] = [[robot._angle(x)], [x[robot._speeds[0]]]]
-        held = np.array([np.maximum(share * top, slowest), turn * turn_rate], np.float32)
+        state[0, 2:4] = [[self._heading], [x[robot._speeds[0]]]]
+        held, course = np.array([np.maximum(share * top, slowest)] * 2), state[0, 2] + turn
         beyond = planner.tolerance / 2  # it need only come to rest within the tolerance
         for k in range(STEPS + 1):
             px, py, heading, speed, done = state[k]
@@ -201,6 +204,7 @@ class Crowd:
                     _within(STEERING * error, -turn_rate, turn_rate),
                 ]
             )
+            held[1] = _within(STEERING * (course - heading), -turn_rate, turn_rate)
             if not k:
                 first = np.where(hold > PERIOD / 2, held, after_it)
             wanted, rate = after_it + _within(hold * (1 / STEP) - k, 0, 1) * (held - after_it)
