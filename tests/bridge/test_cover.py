@@ -201,3 +201,12 @@ def test_someone_who_stands_may_set_off_only_where_others_walk_and_a_rod_never(s
 def test_a_sweep_with_no_return_ends_the_tracks():
     assert len(follow(lambda time: [(3, time, 0.25)] * int(time < 1), 0.9)) == 1
     assert len(follow(lambda time: [(3, time, 0.25)] * int(time < 1), 1.4)) == 0
+
+
+def test_chair_legs_along_a_wall_do_not_walk_when_the_odometry_runs_away():
+    room = [(1003, 0, 1000), *((2.5, y, 0.05) for y in (-0.8, 0, 0.8))]
+    tracker = Tracker()
+    for step in range(10):
+        sweep, slip = look(room, step / 10, noise=0.005), -0.15 * step
+        tracker.add(lay_out(sweep.seen, sweep.stamp, complex(slip), 0.0), 0.0)
+        assert tracker.discs(sweep.stamp).gaps((2.5 + slip, 0)).min(initial=9) > 1

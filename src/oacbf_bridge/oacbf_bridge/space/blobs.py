@@ -53,11 +53,8 @@ class Blobs:
 
         An edge that something hides says nothing. With neither in view, it is nearest `expected`.
         """
-        size, away, (right, left) = (
-            self.radii(which, girth),
-            self._away[which],
-            self._open[:, which],
-        )
+        size, away = self.radii(which, girth), self._away[which]
+        right, left = self._open[:, which]
         edges = np.array([self._right[which], self._left[which]])
         least, most = edges[1] - size, edges[0] + size
         aside = np.clip(((expected - self._origin) / away).imag, least, most)
@@ -75,9 +72,8 @@ def _parts(sweep: Sweep) -> tuple[np.ndarray, np.ndarray]:
 
     People who walk side by side make one run, with a notch between each two.
     """
-    order = np.roll(
-        np.arange(len(sweep.things)), -np.count_nonzero(np.cumsum(sweep.things == 0) == 0)
-    )
+    wrapped = int((sweep.things == 0).argmax())  # returns that end the last run
+    order = np.roll(np.arange(len(sweep.things)), -wrapped)
     points, things = sweep.returns[order] - sweep.origin, sweep.things[order]
     first = np.diff(things, prepend=-1) != 0
     starts, index = np.flatnonzero(first), np.arange(len(points))

@@ -24,8 +24,10 @@ HIDDEN = 1.5  # s that a hidden mover is taken to keep its course
 GONE = 0.25  # s for which any other track goes on without a blob
 QUIET = 0.8  # s in view with no evidence after which a thing stands
 CROWD = 2, 0.15, 10.0  # walkers that make a crowd, their least share of what is seen, s it lasts
+STEADY = 10  # proofs that each of those has
 WALKED = 0.5, 1.1  # m that each of those has come, and that it has to what stands
 ROOM = 0.4  # m from a person's centre to what stands, at least
+STRAIGHT = 0.4  # m of a flat surface that no person has
 ALIKE = 0.35  # share by which two people's girths may differ
 CREEPING = 0.12  # m/s under which a velocity is mostly noise
 
@@ -78,10 +80,13 @@ class Tracker:
         )
         needed, seen = np.maximum(1.5, 0.25 * counts), counts > 0
         proved = (support >= needed) & (needed > 0.5 * stood)
+        tracks["stood"][seen] = (stood > 0.5 * counts)[seen]
         tracks["radius"][seen] *= 0.9
         spread = abs(points[mine] - tracks["centre"][owners[mine]]) + 1e-6
         np.maximum.at(tracks["radius"], owners[mine], spread)
-        stands = fixed & ~np.append(self._people(tracks), False)[owners]
+        # What is straight is no person, so it stands even if the odometry has it move.
+        straight = ~narrow | (blobs.flat & (blobs.length > STRAIGHT))
+        stands = (fixed | straight[blobs.of]) & ~np.append(self._people(tracks), False)[owners]
         which = np.flatnonzero(proved | tracks["moving"] | (self._girth > 0))
         tracks["room"][which] = _room(tracks, which, points[stands], owners[stands])
         _weigh(tracks, seen, proved, sweep.stamp, lapse)
@@ -102,7 +107,7 @@ class Tracker:
     def _look_for_a_crowd(self, tracks: np.ndarray) -> None:
         """Furniture seems to walk when odometry slips, but only a little of it, and in clutter."""
         known = tracks[(tracks["whole"] > 2) & (self._stamp - tracks["seen_at"] < GONE)]
-        walks = known["moving"] & (self._stamp - known["proved_at"] < QUIET)
+        walks = known["moving"] & (known["proofs"] >= STEADY)
         walks &= (abs(known["centre"] - known["start"]) > WALKED[0]) & (known["room"] > WALKED[1])
         if walks.sum() >= max(1 if self._girth else CROWD[0], CROWD[1] * len(known)):
             self._girth, self._crowded_at = float(np.median(known["girth"][walks])), self._stamp
@@ -153,10 +158,11 @@ def _cluttered(tracks: np.ndarray) -> np.ndarray:
 
 
 def _discs(tracks: np.ndarray, people: np.ndarray) -> Obstacles:
-    """A velocity fades without evidence, but in a crowd. It is never 0, so that the disc grows."""
+    """A velocity that nothing bears out fades, but never to 0, so that the guard grows the disc."""
     quiet = tracks["seen_at"] - tracks["proved_at"] - np.where(_cluttered(tracks), 0, QUIET / 2)
     square = abs(tracks["velocity"]) ** 2
-    share = np.where(people, square / (square + CREEPING**2), np.exp(-12 * quiet.clip(0, 1)))
+    trusted = people & (~tracks["stood"] | (tracks["proofs"] > 0))
+    share = np.where(trusted, square / (square + CREEPING**2), np.exp(-12 * quiet.clip(0, 1)))
     at, velocity = tracks["centre"], share * tracks["velocity"] + 1e-6
     person = LEAST_RADIUS + np.sqrt(tracks["variances"][:, 0]).clip(max=0.15)
     size = np.maximum(

@@ -35,6 +35,7 @@ TRACK = np.dtype(
         ("seen_at", float),
         ("proved_at", float),
         ("proofs", int),
+        ("stood", bool),  # whether its last returns were where something stood before
         ("moving", bool),
     ]
 )
