@@ -209,8 +209,8 @@ static Verdict nearest_passing(const Surroundings *around, const Memory *memory,
 }
 
 /* When nothing passes: of the fall-backs, and the wanted control before each backup, the one that
- * is longest clear of what stands, and then the one that keeps furthest from everything. For passive
- * safety a gap counts by how soon it comes, which picks what holds for the largest stray speed. */
+ * is longest clear of what stands, and then the one that keeps furthest from everything. With
+ * passive safety a gap counts by how soon it comes: the best holds for the largest stray speed. */
 static Verdict least_bad(const Surroundings *around, const Memory *memory, double standing_gap,
                          Option *option) {
     const Parameters *parameters = around->parameters;
